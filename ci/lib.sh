@@ -1,0 +1,47 @@
+# shellcheck shell=bash
+# Shared by the commands in ci/ and bench/. Source it; it sets $root and $build_root.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build_root=${REDOUBT_BUILD_ROOT:-$root/build}
+
+die() {
+    echo "${0##*/}: $*" >&2
+    exit 2
+}
+
+# need PACKAGE...: installs the Debian packages that are missing, or names them where it cannot.
+need() {
+    local package missing=() as_root=()
+    if ! command -v dpkg-query >/dev/null; then
+        echo "${0##*/}: assuming that the equivalents of these Debian packages are installed: $*" >&2
+        return
+    fi
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}\n' "$package" 2>/dev/null) == installed* ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ((EUID != 0)); then
+        command -v sudo >/dev/null || die "install these Debian packages: ${missing[*]}"
+        as_root=(sudo)
+    fi
+    echo "${0##*/}: installing ${missing[*]}" >&2
+    {
+        "${as_root[@]}" apt-get update -qq &&
+            "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+                apt-get install -y -qq --no-install-recommends "${missing[@]}"
+    } </dev/null >&2 || die "install these Debian packages: ${missing[*]}"
+}
+
+# build NAME [CMAKE_OPTION...]: configures and builds $build_root/NAME, quietly unless it fails.
+build() {
+    local directory=$build_root/$1
+    shift
+    mkdir -p "$directory"
+    {
+        cmake -S "$root" -B "$directory" "$@" && cmake --build "$directory" -j "$(nproc)"
+    } >"$directory/build.log" 2>&1 </dev/null || {
+        cat "$directory/build.log" >&2
+        die "the build failed"
+    }
+}

@@ -1,0 +1,13 @@
+/* Read before each file that is proved. */
+#pragma once
+
+#include "lemmas.h"
+#include "trusted.h"
+
+#include "require.h"
+
+/* Each REQUIRE becomes a goal, so a checked build never traps on a call that a contract allows. */
+#undef REQUIRE
+// clang-format off
+#define REQUIRE(condition) if (!(condition)) /*@ assert require_holds: \false; */ (void)0
+// clang-format on

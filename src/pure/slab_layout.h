@@ -1,0 +1,117 @@
+/* Where a slab's slots lie. They are packed against the slab's end, which aligns each block as
+ * its stride is aligned and leaves a pad for the first fence byte. */
+#pragma once
+
+#include "size_class.h"
+
+/* Slabs start on, and are made of, units: the grain of the address map. */
+#define SLAB_UNIT_BYTES 16384U
+#define SLAB_MAX_UNITS 16U
+#define SLAB_MAX_BYTES (SLAB_MAX_UNITS * SLAB_UNIT_BYTES)
+#define SLAB_MAX_SLOTS 1024U
+#define RECIPROCAL_ONE ((uint64_t)0x10000000000)
+
+struct slab_layout {
+    uint64_t reciprocal; /* RECIPROCAL_ONE / stride, rounded up */
+    uint16_t stride;
+    uint16_t first_offset; /* of block 0 from the slab's start */
+    uint16_t slot_count;
+    uint16_t unit_count;
+};
+
+/*@ logic integer units_for(integer stride) =
+        stride < 64 ? stride / 16 : stride <= 1040 ? 4 : stride <= 4160 ? 8 : 16;
+    logic integer slab_end(struct slab_layout *l) = l->unit_count * SLAB_UNIT_BYTES;
+    logic integer block_start(struct slab_layout *l, integer slot) =
+        l->first_offset + slot * l->stride;
+
+    predicate layout_ok(struct slab_layout *l) =
+        is_stride(l->stride) && 1 <= l->unit_count <= SLAB_MAX_UNITS &&
+        1 <= l->slot_count <= SLAB_MAX_SLOTS &&
+        16 <= l->first_offset < 16 + l->stride && block_start(l, l->slot_count) == slab_end(l) &&
+        RECIPROCAL_ONE <= l->reciprocal * l->stride < RECIPROCAL_ONE + l->stride; */
+
+/*@ requires stride: is_stride(stride);
+    assigns \nothing;
+    ensures exact: \result == units_for(stride);
+    ensures in_range: 1 <= \result <= SLAB_MAX_UNITS;
+    ensures several_slots:
+        15 * stride + 16 <= \result * SLAB_UNIT_BYTES <= SLAB_MAX_SLOTS * stride; */
+static inline uint32_t slab_units_for(uint32_t stride)
+{
+    REQUIRE(stride >= 16 && stride <= STRIDE_MAX_BYTES && stride % 16 == 0);
+    if (stride < 64)
+        return stride / 16;
+    if (stride <= 1040)
+        return 4;
+    return stride <= 4160 ? 8 : SLAB_MAX_UNITS;
+}
+
+/*@ requires layout: \valid(layout);
+    requires stride: is_stride(stride);
+    assigns *layout;
+    ensures layout: layout_ok(layout);
+    ensures stride: layout->stride == stride;
+    ensures units: layout->unit_count == units_for(stride); */
+static inline void slab_layout_init(struct slab_layout *layout, uint32_t stride)
+{
+    REQUIRE(stride >= 16 && stride <= STRIDE_MAX_BYTES && stride % 16 == 0);
+    uint32_t units = slab_units_for(stride);
+    //@ ghost lemma_division(units * SLAB_UNIT_BYTES - 16, stride);
+    //@ ghost lemma_division(RECIPROCAL_ONE + stride - 1, stride);
+    uint32_t slots = (units * SLAB_UNIT_BYTES - 16) / stride;
+    //@ ghost lemma_factor_order(slots, SLAB_MAX_SLOTS, stride);
+    layout->reciprocal = (RECIPROCAL_ONE + stride - 1) / stride;
+    layout->stride = (uint16_t)stride;
+    layout->first_offset = (uint16_t)(units * SLAB_UNIT_BYTES - slots * stride);
+    layout->slot_count = (uint16_t)slots;
+    layout->unit_count = (uint16_t)units;
+}
+
+/* The slot whose block starts at or last before `offset`, which is past the pad. */
+/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+    requires past_pad: layout->first_offset <= offset < slab_end(layout);
+    assigns \nothing;
+    ensures division: \result == (offset - layout->first_offset) / layout->stride;
+    ensures contains: block_start(layout, \result) <= offset < block_start(layout, \result + 1);
+    ensures in_range: \result < layout->slot_count; */
+static inline uint32_t slot_at(const struct slab_layout *layout, uint32_t offset)
+{
+    REQUIRE(offset >= layout->first_offset && offset < layout->unit_count * SLAB_UNIT_BYTES);
+    uint64_t distance = offset - layout->first_offset;
+    //@ ghost lemma_reciprocal(distance, layout->stride, layout->reciprocal);
+    //@ ghost lemma_factor_order(distance / layout->stride, layout->slot_count, layout->stride);
+    return (uint32_t)(distance * layout->reciprocal / RECIPROCAL_ONE);
+}
+
+/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+    requires slot: slot < layout->slot_count;
+    assigns \nothing;
+    ensures exact: \result == block_start(layout, slot);
+    ensures inside: 16 <= \result <= slab_end(layout) - layout->stride; */
+static inline uint32_t slot_offset(const struct slab_layout *layout, uint32_t slot)
+{
+    REQUIRE(slot < layout->slot_count);
+    //@ ghost lemma_product_order(slot, layout->slot_count, layout->stride);
+    return layout->first_offset + slot * layout->stride;
+}
+
+/* The slot that owns the byte at `offset`. A slot starts at its fence, one byte before its block.
+ * The pad counts as slot 0 and the slab's last byte as the last slot. */
+/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+    requires inside: offset < slab_end(layout);
+    assigns \nothing;
+    ensures in_range: \result < layout->slot_count;
+    ensures from_fence: \result == 0 || block_start(layout, \result) - 1 <= offset;
+    ensures to_next_fence:
+        \result == layout->slot_count - 1 || offset < block_start(layout, \result + 1) - 1; */
+static inline uint32_t slot_owning(const struct slab_layout *layout, uint32_t offset)
+{
+    REQUIRE(offset < layout->unit_count * SLAB_UNIT_BYTES);
+    uint32_t last_offset = layout->unit_count * SLAB_UNIT_BYTES - 1;
+    size_t next_byte = size_clamp((size_t)offset + 1, layout->first_offset, last_offset);
+    //@ ghost lemma_product_order(0, layout->slot_count, layout->stride);
+    uint32_t slot = slot_at(layout, (uint32_t)next_byte);
+    //@ ghost lemma_factor_order(layout->slot_count - 1U, slot + 1, layout->stride);
+    return slot;
+}

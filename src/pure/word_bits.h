@@ -1,0 +1,39 @@
+/* Single bits of a 64-bit word. */
+#pragma once
+
+#include "require.h"
+
+#include <stdint.h>
+
+/*@ requires bit: bit < 64;
+    assigns \nothing;
+    ensures added: \forall integer k;
+        0 <= k < 64 ==> (bit_set(\result, k) <==> bit_set(word, k) || k == bit); */
+static inline uint64_t word_with(uint64_t word, uint32_t bit)
+{
+    REQUIRE(bit < 64);
+    //@ ghost lemma_bit_fits(bit);
+    return word | ((uint64_t)1 << bit);
+}
+
+/*@ requires bit: bit < 64;
+    assigns \nothing;
+    ensures removed: \forall integer k;
+        0 <= k < 64 ==> (bit_set(\result, k) <==> bit_set(word, k) && k != bit); */
+static inline uint64_t word_without(uint64_t word, uint32_t bit)
+{
+    REQUIRE(bit < 64);
+    //@ ghost lemma_bit_fits(bit);
+    return word & ~((uint64_t)1 << bit);
+}
+
+/*@ requires bit: bit < 64;
+    assigns \nothing;
+    ensures low_bits_cleared: \forall integer k;
+        0 <= k < 64 ==> (bit_set(\result, k) <==> bit_set(word, k) && k >= bit); */
+static inline uint64_t word_from(uint64_t word, uint32_t bit)
+{
+    REQUIRE(bit < 64);
+    //@ ghost lemma_shift_back(word, bit);
+    return word >> bit << bit;
+}
