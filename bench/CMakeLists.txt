@@ -1,0 +1,18 @@
+# The benchmark's programs. They use libc alone, so this folder also builds by itself.
+cmake_minimum_required(VERSION 3.16)
+project(redoubt_bench C)
+find_package(Threads REQUIRED)
+
+add_compile_definitions(_GNU_SOURCE)
+# The compiler may otherwise delete a malloc and free pair, or the stores before a free.
+add_compile_options(-O2 -Wall -Wextra -fno-builtin-malloc -fno-builtin-realloc -fno-builtin-free)
+
+add_executable(bench_measure measure.c)
+add_executable(bench_workloads
+  workloads/main.c workloads/probes.c workloads/serial.c workloads/threaded.c)
+target_link_libraries(bench_workloads PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
+
+# Its bugs are deliberate, so the warnings are off.
+add_executable(bench_scenarios ../tests/misuse/scenarios.c)
+target_compile_options(bench_scenarios PRIVATE -O1 -w -fno-builtin -U_FORTIFY_SOURCE)
+target_link_libraries(bench_scenarios PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
