@@ -1,0 +1,93 @@
+"""Runs real suites and servers on Redoubt and on glibc, and demands the same results.
+
+The churn part instead checks that RSS and the number of mappings level off.
+"""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+from statistics import median
+
+from compare import Comparison
+from runner import PRESETS, RunError
+from software import SOFTWARE
+
+PARTS = [*SOFTWARE, "churn"]
+LEAST_CHURN_SECONDS = 60
+# Column of churn's output, and the growth allowed: a fraction of the level, plus a constant.
+LEVELS = {"RSS, KiB": (0, 0.03, 1024), "mappings": (1, 0.03, 4)}
+
+
+def check_levels(samples: list[list[int]]) -> None:
+    """The first third of the run is warm-up. The last must not lie above the middle one."""
+    third = len(samples) // 3
+    if third < 3:
+        raise RunError(f"{len(samples)} cycles are too few to judge; raise --churn-seconds")
+    for name, (column, fraction, constant) in LEVELS.items():
+        values = [sample[column] for sample in samples]
+        thirds = (values[:third], values[third:-third], values[-third:])
+        first, middle, last = (median(part) for part in thirds)
+        print(f"  {name} by thirds of {len(samples)} cycles: {first:.0f} {middle:.0f} {last:.0f}")
+        if last > middle * (1 + fraction) + constant:
+            raise RunError(f"still growing: {name}")
+
+
+def churn(comparison: Comparison, program: Path, seconds: int) -> None:
+    for preset in comparison.presets:
+        with comparison.on_redoubt(preset, program.name) as runner:
+            lines = runner.run(program, str(seconds)).splitlines()
+        check_levels([list(map(int, line.split())) for line in lines])
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="ci/soak", description=__doc__)
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help=f"default: {' '.join(PARTS)}")
+    add("--preset", action="append", choices=[*PRESETS, "all"], help="repeatable; default: default")
+    add("--churn-seconds", type=int, default=600, metavar="N", help="for each preset; default: 600")
+    add("--list", action="store_true", help="name the chosen parts instead of running them")
+    add("--build", type=Path, required=True, help=argparse.SUPPRESS)
+    arguments = parser.parse_intermixed_args()
+    if unknown := [part for part in arguments.parts if part not in PARTS]:
+        parser.error(f"unknown part '{unknown[0]}'; choose from {', '.join(PARTS)}")
+    if arguments.churn_seconds < LEAST_CHURN_SECONDS:
+        parser.error(f"--churn-seconds must be at least {LEAST_CHURN_SECONDS}")
+    return arguments
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    parts, presets = arguments.parts or PARTS, arguments.preset or ["default"]
+    if arguments.list:
+        print("\n".join(parts))
+        return
+    build = arguments.build.resolve()
+    comparison = Comparison(
+        library=build / "libredoubt.so",
+        witness=build / "witness.so",
+        presets=list(PRESETS) if "all" in presets else presets,
+        timeout_seconds=1800 + arguments.churn_seconds,
+    )
+    failed = []
+    for part in parts:
+        print(part, flush=True)
+        start = time.monotonic()
+        try:
+            if part == "churn":
+                churn(comparison, build / "churn", arguments.churn_seconds)
+            else:
+                comparison.check(SOFTWARE[part])
+            print(f"  passed in {time.monotonic() - start:.0f} s", flush=True)
+        except (RunError, OSError) as error:
+            print(f"  FAILED: {error}", flush=True)
+            failed.append(part)
+    if failed:
+        sys.exit(f"ci/soak: failed: {' '.join(failed)}")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit("ci/soak: interrupted")
