@@ -1,0 +1,23 @@
+/* The slow paths behind every entry point: start-up, choice of cache, upkeep and exhaustion. */
+#pragma once
+
+#include "heap/allocate.h"
+
+struct call {
+    const char *name;
+    const void *caller; /* the return address in the program */
+    bool has_cache_id;  /* it goes through an explicit cache */
+    uint64_t cache_id;
+};
+
+/* Starts the allocator if need be, and names the call for reports. False if it cannot start. */
+bool dispatch_begin(const char *name);
+
+/* Both set errno to ENOMEM when they fail. */
+void *dispatch_allocate(const struct call *call, struct request request);
+void *dispatch_reallocate(const struct call *call, void *pointer, size_t size);
+
+/* Accepts NULL. */
+void dispatch_free(const struct call *call, void *pointer, const struct claim *claim);
+
+size_t dispatch_usable_size(const void *pointer);

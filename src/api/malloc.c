@@ -1,0 +1,153 @@
+/* libc's allocation functions. */
+#include "api/dispatch.h"
+#include "heap/fast_path.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <stdlib.h>
+
+/* C23's, and one that glibc has retired. */
+void free_sized(void *pointer, size_t size);
+void free_aligned_sized(void *pointer, size_t alignment, size_t size);
+void cfree(void *pointer);
+
+static void *allocate(const char *name, size_t size, size_t alignment, const void *caller)
+{
+    return dispatch_allocate(
+        &(struct call){.name = name, .caller = caller},
+        (struct request){.size = size, .alignment = alignment, .family = FAMILY_MALLOC});
+}
+
+static NEVER_INLINE void *malloc_slow(size_t size, const void *caller)
+{
+    return allocate("malloc", size, MIN_ALIGNMENT, caller);
+}
+
+EXPORT void *malloc(size_t size)
+{
+    return fast_allocate(size, FAMILY_MALLOC, "malloc", malloc_slow);
+}
+
+static NEVER_INLINE void free_slow(void *pointer, size_t size, const void *caller)
+{
+    (void)size;
+    dispatch_free(&(struct call){.name = "free", .caller = caller}, pointer,
+                  &(struct claim){.family = FAMILY_MALLOC});
+}
+
+EXPORT void free(void *pointer)
+{
+    if (pointer != NULL)
+        fast_free(pointer, FAMILY_MALLOC, false, 0, "free", free_slow);
+}
+
+EXPORT void cfree(void *pointer)
+{
+    free_slow(pointer, 0, CALLER());
+}
+
+static NEVER_INLINE void free_sized_slow(void *pointer, size_t size, const void *caller)
+{
+    dispatch_free(&(struct call){.name = "free_sized", .caller = caller}, pointer,
+                  &(struct claim){FAMILY_MALLOC, true, size, 0});
+}
+
+EXPORT void free_sized(void *pointer, size_t size)
+{
+    fast_free(pointer, FAMILY_MALLOC, true, size, "free_sized", free_sized_slow);
+}
+
+EXPORT void free_aligned_sized(void *pointer, size_t alignment, size_t size)
+{
+    dispatch_free(&(struct call){.name = "free_aligned_sized", .caller = CALLER()}, pointer,
+                  &(struct claim){FAMILY_MALLOC, true, size, alignment});
+}
+
+static NEVER_INLINE void *calloc_slow(size_t size, const void *caller)
+{
+    return dispatch_allocate(
+        &(struct call){.name = "calloc", .caller = caller},
+        (struct request){.size = size, .family = FAMILY_MALLOC, .zeroed = true});
+}
+
+EXPORT void *calloc(size_t count, size_t element_bytes)
+{
+    size_t size = size_product(count, element_bytes);
+    /* A thread that has a cache has seen the configuration. */
+    if (sys_thread()->cache == NULL || size > WHOLE_CHECK_MAX_STRIDE)
+        return calloc_slow(size, CALLER());
+    void *block = fast_allocate(size, FAMILY_MALLOC, "calloc", calloc_slow);
+    if (size >= config.known_zero_limit_bytes && block != NULL)
+        bytes_clear((uintptr_t)block, size);
+    return block;
+}
+
+EXPORT void *realloc(void *pointer, size_t size)
+{
+    const struct call call = {.name = "realloc", .caller = CALLER()};
+    if (pointer == NULL)
+        return fast_allocate(size, FAMILY_MALLOC, "realloc", malloc_slow);
+    if (size != 0)
+        return dispatch_reallocate(&call, pointer, size);
+    dispatch_free(&call, pointer, &(struct claim){.family = FAMILY_MALLOC});
+    return NULL;
+}
+
+static bool is_power_of_two(size_t value)
+{
+    return value <= SIZE_MAX / 2 + 1 && power_of_two_above(value) == value;
+}
+
+static void *invalid(void)
+{
+    errno = EINVAL;
+    return NULL;
+}
+
+EXPORT void *aligned_alloc(size_t alignment, size_t size)
+{
+    return is_power_of_two(alignment) ? allocate("aligned_alloc", size, alignment, CALLER())
+                                      : invalid();
+}
+
+EXPORT void *memalign(size_t alignment, size_t size)
+{
+    return alignment <= SIZE_MAX / 2 + 1
+               ? allocate("memalign", size, power_of_two_above(alignment), CALLER())
+               : invalid();
+}
+
+EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
+{
+    if (alignment < sizeof(void *) || !is_power_of_two(alignment))
+        return EINVAL;
+    int saved_errno = errno;
+    void *block = allocate("posix_memalign", size, alignment, CALLER());
+    errno = saved_errno;
+    if (block == NULL)
+        return ENOMEM;
+    *result = block;
+    return 0;
+}
+
+static size_t system_page_bytes(void)
+{
+    return dispatch_begin("valloc") ? config.system_page_bytes : GUARD_BYTES;
+}
+
+EXPORT void *valloc(size_t size)
+{
+    return allocate("valloc", size, system_page_bytes(), CALLER());
+}
+
+EXPORT void *pvalloc(size_t size)
+{
+    size_t page_bytes = system_page_bytes();
+    return allocate("pvalloc", round_up(size_min(size, REQUEST_MAX_BYTES), page_bytes), page_bytes,
+                    CALLER());
+}
+
+EXPORT size_t malloc_usable_size(void *pointer)
+{
+    return pointer != NULL ? dispatch_usable_size(pointer) : 0;
+}

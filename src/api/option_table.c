@@ -1,0 +1,70 @@
+#include "api/option_table.h"
+
+#define FIELD(name) #name, offsetof(struct options, name)
+#define ALWAYS(value)                                                                              \
+    {                                                                                              \
+        value, value, value                                                                        \
+    }
+#define KIB(count) ((uint64_t)(count) << 10)
+#define MIB(count) ((uint64_t)(count) << 20)
+#define TIB(count) ((uint64_t)(count) << 40)
+
+const char *const preset_names[PRESET_COUNT] = {"fast", "default", "strict"};
+
+// clang-format off
+const struct option option_table[] = {
+    {FIELD(preset), OPTION_PRESET, 0, PRESET_STRICT, {PRESET_FAST, PRESET_DEFAULT, PRESET_STRICT},
+     "fast, default or strict: sets the defaults of the other options"},
+
+    {FIELD(canary), OPTION_SWITCH, 0, 1, ALWAYS(1),
+     "report a broken canary or fence"},
+    {FIELD(wipe), OPTION_SWITCH, 0, 1, {0, 1, 1},
+     "zero blocks when they are freed"},
+    {FIELD(check_freed), OPTION_NUMBER, 0, 2, {0, 1, 2},
+     "look for writes after free: 0 never, 1 whole to 4 KiB and sampled above, 2 whole; needs wipe"},
+    {FIELD(check_size), OPTION_SWITCH, 0, 1, ALWAYS(1),
+     "report a wrong size or alignment in a sized free or delete"},
+    {FIELD(check_family), OPTION_SWITCH, 0, 1, {0, 0, 1},
+     "report a block from malloc, new or new[] that another family frees"},
+    {FIELD(quarantine), OPTION_NUMBER, 1, 1024, {16, 16, 64},
+     "later frees of its class that a small block waits for; fewer above 4 KiB"},
+    {FIELD(quarantine_bytes), OPTION_BYTES, 0, TIB(1), {MIB(1), MIB(1), MIB(8)},
+     "freed large blocks that each arena holds back; the newest is always held"},
+    {FIELD(quarantine_random), OPTION_SWITCH, 0, 1, {0, 0, 1},
+     "let small blocks leave quarantine in random order, after at least half the wait"},
+    {FIELD(guard_large), OPTION_SWITCH, 0, 1, {0, 0, 1},
+     "put a guard page after each large block"},
+    {FIELD(guard_maps), OPTION_NUMBER, 0, 1 << 30, ALWAYS(16384),
+     "mappings that guards in heaps may use, and as many for blocks that could do without one"},
+    {FIELD(light_guards), OPTION_SWITCH, 0, 1, ALWAYS(1),
+     "use MADV_GUARD_INSTALL where the kernel has it"},
+
+    {FIELD(arenas), OPTION_NUMBER, 0, 64, ALWAYS(0),
+     "most arenas; 0 means four for each processor"},
+    {FIELD(cache_budget), OPTION_BYTES, 0, TIB(1), ALWAYS(MIB(64)),
+     "what all caches together may grow to hold"},
+    {FIELD(cache_max), OPTION_BYTES, 0, KIB(128), {KIB(128), KIB(128), 0},
+     "the largest block that caches hold beyond the small classes; 0 with guard_large"},
+    {FIELD(mmap_threshold), OPTION_BYTES, 0, MIB(32), ALWAYS(MIB(32)),
+     "blocks of this size get their own mapping; kept between 16 KiB and half a heap"},
+    {FIELD(trim_threshold), OPTION_BYTES, 0, TIB(128), ALWAYS(MIB(256)),
+     "dirty free memory, of each kind in an arena, above which purging does not wait for decay"},
+    {FIELD(decay_ms), OPTION_NUMBER, 0, 86400000, ALWAYS(10000),
+     "milliseconds within which free memory returns to the system"},
+    {FIELD(heap_size), OPTION_BYTES, MIB(2), MIB(64), ALWAYS(MIB(64)),
+     "addresses that one heap reserves, rounded up to a power of two"},
+    {FIELD(slab_run), OPTION_BYTES, KIB(256), MIB(4), ALWAYS(MIB(4)),
+     "slabs between two guards"},
+    {FIELD(huge_pages), OPTION_SWITCH, 0, 1, ALWAYS(1),
+     "ask for transparent huge pages where a heap is dense"},
+    {FIELD(membarrier), OPTION_SWITCH, 0, 1, ALWAYS(1),
+     "use membarrier to reach other threads' caches; without it that takes 30 ms"},
+    {FIELD(limit), OPTION_BYTES, 0, TIB(128), ALWAYS(0),
+     "the footprint past which allocations fail; 0 means no limit"},
+
+    {FIELD(stats), OPTION_NUMBER, 0, 3, ALWAYS(0),
+     "the detail of the statistics written at exit; MALLOCSTATS sets it too"},
+};
+// clang-format on
+
+const size_t option_count = sizeof option_table / sizeof option_table[0];

@@ -1,0 +1,28 @@
+/* The one table that defines, parses and documents the options. */
+#pragma once
+
+#include "heap/options.h"
+
+#include <stddef.h>
+
+enum option_type {
+    OPTION_PRESET,
+    OPTION_SWITCH, /* 0 or 1, also off/on, no/yes and false/true */
+    OPTION_NUMBER,
+    OPTION_BYTES, /* a number that may end in K, M, G or T */
+    OPTION_PATH,  /* a char array of OPTION_PATH_BYTES */
+};
+
+struct option {
+    const char *name;
+    size_t offset; /* in struct options */
+    enum option_type type;
+    uint64_t min;
+    uint64_t max;
+    uint64_t defaults[PRESET_COUNT];
+    const char *help;
+};
+
+extern const char *const preset_names[PRESET_COUNT];
+extern const struct option option_table[];
+extern const size_t option_count;

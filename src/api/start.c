@@ -1,0 +1,42 @@
+#include "api/start.h"
+
+#include "api/option_parser.h"
+#include "heap/config.h"
+#include "heap/fork.h"
+#include "heap/thread_cache.h"
+#include "sys/process.h"
+
+struct start start;
+
+static bool start_locked(void)
+{
+    struct options options;
+    options_parse(&options, sys_getenv("REDOUBT_OPTIONS"));
+    const char *level = sys_getenv("MALLOCSTATS");
+    if (level != NULL && *level != '\0' && options.stats == 0)
+        option_set(&options, "stats", level);
+    if (!heap_start(&options))
+        return false;
+    config_seal();
+    store_release(&start.is_done, true);
+    return true;
+}
+
+bool start_now(void)
+{
+    lock_take(&start.lock);
+    bool is_first = !load_acquire(&start.is_done) && start_locked();
+    lock_drop(&start.lock);
+    /* These may allocate, which by now works. */
+    if (is_first) {
+        thread_caches_start();
+        fork_handlers_start();
+    }
+    return load_acquire(&start.is_done);
+}
+
+/* Early, so that the fork handlers are the first registered and no sandbox is up yet. */
+__attribute__((constructor(101))) static void on_load(void)
+{
+    ensure_started();
+}

@@ -1,0 +1,21 @@
+/* Start-up, which the first call or the library's constructor runs, whichever comes first. */
+#pragma once
+
+#include "sys/atomic.h"
+#include "sys/lock.h"
+
+/* With `config`, all the library's static state. */
+struct start {
+    struct lock lock;
+    bool is_done; /* stored with release, after the configuration */
+};
+
+extern INTERNAL struct start start;
+
+bool start_now(void);
+
+/* False while there is no memory to start with. Then no block exists, and calls fail. */
+static inline bool ensure_started(void)
+{
+    return LIKELY(load_acquire(&start.is_done)) || start_now();
+}

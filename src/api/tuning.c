@@ -1,0 +1,40 @@
+/* glibc's functions that steer the allocator. */
+#include "api/dispatch.h"
+#include "heap/upkeep.h"
+
+#include <malloc.h>
+
+/* musl's header has none of these. */
+int mallopt(int parameter, int value);
+int malloc_trim(size_t pad_bytes);
+
+enum {
+    GLIBC_M_TRIM_THRESHOLD = -1,
+    GLIBC_M_MMAP_THRESHOLD = -3,
+    GLIBC_M_MMAP_MAX = -4,
+    GLIBC_M_ARENA_MAX = -8,
+};
+
+EXPORT int mallopt(int parameter, int value)
+{
+    if (!dispatch_begin("mallopt"))
+        return 0;
+    /* As in glibc, a negative threshold means never. */
+    uint64_t threshold = value < 0 ? UINT64_MAX : (uint64_t)value;
+    if (parameter == GLIBC_M_TRIM_THRESHOLD)
+        tuning_set(TUNING_TRIM_THRESHOLD, threshold);
+    else if (parameter == GLIBC_M_MMAP_THRESHOLD)
+        tuning_set(TUNING_MMAP_THRESHOLD, threshold);
+    else if (parameter == GLIBC_M_MMAP_MAX && value == 0)
+        tuning_set(TUNING_MMAP_THRESHOLD, UINT64_MAX);
+    else if (parameter == GLIBC_M_ARENA_MAX && value > 0)
+        tuning_set(TUNING_ARENAS, (uint64_t)value);
+    return 1;
+}
+
+/* The pad concerns the top of glibc's brk heap, which has no counterpart here. */
+EXPORT int malloc_trim(size_t pad_bytes)
+{
+    (void)pad_bytes;
+    return dispatch_begin("malloc_trim") && heap_trim();
+}

@@ -1,0 +1,32 @@
+/* Allocation and release in any tier. All of it runs inside the given cache's section. */
+#pragma once
+
+#include "heap/block.h"
+#include "heap/cache.h"
+
+struct request {
+    size_t size;
+    size_t alignment; /* a power of two, at least MIN_ALIGNMENT */
+    enum family family;
+    bool zeroed;
+    bool growing;  /* realloc is moving it to grow, so it gets headroom */
+    bool watched;  /* see state_word.h */
+    bool isolated; /* gets a mapping of its own, whatever its size */
+};
+
+/* Half the limit leaves room for headroom. */
+static inline bool request_is_possible(const struct request *request)
+{
+    return request->size <= REQUEST_MAX_BYTES / 2 && request->alignment <= REQUEST_MAX_BYTES / 2;
+}
+
+/* Returns the block's start, or 0 when memory has run out. */
+uintptr_t block_allocate(struct cache *cache, const struct request *request);
+
+/* Wipes and quarantines a block from block_claim. */
+void block_release(struct cache *cache, const struct block *block);
+
+/* Reports a write into a small block since it was freed, as the `check_freed` option asks. */
+void slot_verify_freed(struct entry entry, uint32_t stride, uint64_t *random);
+/* Leaves no user data, with wiping on, and no canary in a claimed small block. */
+void slot_wipe(uintptr_t block, size_t size, uint32_t stride);

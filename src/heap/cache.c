@@ -1,0 +1,332 @@
+#include "heap/cache.h"
+
+#include "heap/arena_list.h"
+#include "heap/metadata.h"
+#include "heap/random.h"
+
+enum {
+    BIN_MAX_BYTES = 64 << 10,
+    BIN_MAX_BLOCKS = 128,
+    /* The shuffle of a refill is what hides the order of slots, so it takes at least this many. */
+    FILL_MIN_BLOCKS = 4,
+    SMALL_FIRST_LIMIT = 16,
+    LARGE_FIRST_LIMIT = 2,
+    /* Classes up to this stride get the whole depth of quarantine; larger ones as many bytes. */
+    FULL_QUARANTINE_STRIDE = 4160,
+    /* A cache's quarantine of large blocks gets this part of `quarantine_bytes`. */
+    LARGE_QUARANTINE_DIVISOR = 4,
+};
+
+static uint32_t bin_stride(uint32_t index)
+{
+    return index < CLASS_COUNT ? class_stride(index)
+                               : (index - CLASS_COUNT + 1) * (uint32_t)PAGE_BYTES;
+}
+
+static uint32_t bin_max_limit(uint32_t index)
+{
+    size_t least = index < CLASS_COUNT ? FILL_MIN_BLOCKS : LARGE_FIRST_LIMIT;
+    return (uint32_t)size_clamp(BIN_MAX_BYTES / bin_stride(index), least, BIN_MAX_BLOCKS);
+}
+
+static uint32_t bin_first_limit(uint32_t index)
+{
+    return (uint32_t)size_min(bin_max_limit(index),
+                              index < CLASS_COUNT ? SMALL_FIRST_LIMIT : LARGE_FIRST_LIMIT);
+}
+
+static uint32_t bin_depth(uint32_t index)
+{
+    size_t depth = config.options.quarantine;
+    return index < CLASS_COUNT ? (uint32_t)size_clamp(
+                                     depth * FULL_QUARANTINE_STRIDE / class_stride(index), 1, depth)
+                               : 0;
+}
+
+size_t cache_large_quarantine_budget(void)
+{
+    return size_min(config.options.quarantine_bytes / LARGE_QUARANTINE_DIVISOR,
+                    LARGE_QUARANTINE_BLOCKS * config.options.cache_max);
+}
+
+struct cache *cache_new(void)
+{
+    size_t entry_count = LARGE_QUARANTINE_BLOCKS;
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
+        entry_count += bin_max_limit(index) + bin_depth(index);
+    struct cache *cache = metadata_new(sizeof *cache + entry_count * sizeof(struct entry));
+    if (cache == NULL)
+        return NULL;
+    cache->large_quarantine =
+        (struct stack){.entries = cache->storage, .limit = LARGE_QUARANTINE_BLOCKS};
+    cache->unused_storage = cache->storage + LARGE_QUARANTINE_BLOCKS;
+    cache->committed_bytes = cache_large_quarantine_budget();
+    return cache;
+}
+
+void cache_enter(struct cache *cache)
+{
+    if (cache->kind != CACHE_THREAD) {
+        lock_take(&cache->lock);
+    } else if (!cache_try_enter_own(cache)) {
+        lock_take(&cache->lock);
+        store_relaxed(&cache->revoked, false);
+        store_relaxed(&cache->busy, true);
+        lock_drop(&cache->lock);
+    }
+}
+
+void cache_leave(struct cache *cache)
+{
+    if (cache->kind == CACHE_THREAD)
+        cache_leave_own(cache);
+    else
+        lock_drop(&cache->lock);
+}
+
+static void set_limit(struct cache *cache, struct bin *bin, uint32_t limit)
+{
+    cache->committed_bytes += ((size_t)limit - bin->stack.limit) * bin->stride;
+    bin->stack.limit = limit;
+}
+
+/* A bin opens whatever the budget says, because its quarantine is a defence. */
+static void open_bin(struct cache *cache, uint32_t index)
+{
+    struct bin *bin = &cache->bins[index];
+    if (bin->stack.entries == NULL) {
+        bin->stride = bin_stride(index);
+        bin->max_limit = (uint16_t)bin_max_limit(index);
+        bin->quarantine =
+            (struct ring){.entries = cache->unused_storage, .depth = bin_depth(index)};
+        bin->stack.entries = bin->quarantine.entries + bin->quarantine.depth;
+        cache->unused_storage = bin->stack.entries + bin->max_limit;
+    }
+    bin->fill_shift = 1;
+    cache->committed_bytes += (size_t)bin->quarantine.depth * bin->stride;
+    set_limit(cache, bin, bin_first_limit(index));
+}
+
+/* A bin that has run empty or full opens, or doubles its limit within the budget. */
+static void widen_bin(struct cache *cache, uint32_t index)
+{
+    struct bin *bin = &cache->bins[index];
+    uint32_t limit = (uint32_t)size_min(2 * (size_t)bin->stack.limit, bin->max_limit);
+    if (limit == 0)
+        open_bin(cache, index);
+    else if (cache->committed_bytes + (size_t)(limit - bin->stack.limit) * bin->stride <=
+             load_relaxed(&cache->budget_bytes))
+        set_limit(cache, bin, limit);
+    else
+        cache->wants_budget = true;
+}
+
+static void flush_oldest(struct cache *cache, uint32_t index, uint32_t count)
+{
+    struct stack *stack = &cache->bins[index].stack;
+    if (index < CLASS_COUNT)
+        arenas_take_back(cache->arena, index, stack->entries, count);
+    for (uint32_t i = 0; index >= CLASS_COUNT && i < count; i++)
+        arena_give_large(chunk_at(stack->entries[i].block), 0);
+    stack_drop_oldest(stack, count);
+    cache->events[EVENT_FLUSH] += count > 0;
+}
+
+static struct bin *bin_with_room(struct cache *cache, uint32_t index)
+{
+    struct bin *bin = &cache->bins[index];
+    if (bin->stack.count == bin->stack.limit)
+        widen_bin(cache, index);
+    if (bin->stack.count == bin->stack.limit)
+        flush_oldest(cache, index, bin->stack.count / 2);
+    return bin;
+}
+
+static void shuffle(struct stack *stack, uint64_t *random)
+{
+    uint64_t bits = 0;
+    for (uint32_t i = 1; i < stack->count; i++, bits >>= 16) {
+        if (i % 4 == 1)
+            bits = random_next(random);
+        stack_swap(stack, i, scale_random((uint16_t)bits, i + 1));
+    }
+}
+
+void cache_reseed(struct cache *cache)
+{
+    cache->random = ledger_random();
+    for (uint32_t index = 0; index < CLASS_COUNT; index++)
+        shuffle(&cache->bins[index].stack, &cache->random);
+}
+
+/* The arena to try after `failures` have had no memory, or NULL when all have been tried. */
+static struct arena *arena_to_try(struct cache *cache, uint32_t failures)
+{
+    if (failures == 0)
+        return cache->arena;
+    uint32_t count = arena_count();
+    if (failures >= count)
+        return NULL;
+    cache->events[EVENT_ARENA_RETRY]++;
+    return arena_at((cache->arena->index + failures) % count);
+}
+
+static void refill(struct cache *cache, uint32_t size_class)
+{
+    struct bin *bin = &cache->bins[size_class];
+    widen_bin(cache, size_class);
+    uint32_t target = (uint32_t)size_max(bin->stack.limit >> bin->fill_shift, FILL_MIN_BLOCKS);
+    struct arena *arena;
+    for (uint32_t failures = 0;
+         bin->stack.count == 0 && (arena = arena_to_try(cache, failures)) != NULL; failures++)
+        arena_fill(arena, size_class, &bin->stack, target);
+    shuffle(&bin->stack, &cache->random);
+    bin->missed = true;
+    bin->misses += bin->stack.count > 0;
+    cache->events[EVENT_REFILL]++;
+}
+
+struct entry cache_take_small(struct cache *cache, uint32_t size_class)
+{
+    struct bin *bin = &cache->bins[size_class];
+    if (bin->stack.count == 0)
+        refill(cache, size_class);
+    if (bin->stack.count == 0)
+        return (struct entry){0, 0};
+    bin->allocations++;
+    return stack_pop(&bin->stack);
+}
+
+void cache_put_small(struct cache *cache, uint32_t size_class, struct entry entry)
+{
+    struct bin *bin = bin_with_room(cache, size_class);
+    if (config.options.quarantine_random)
+        bin_randomise_quarantine(bin, &cache->random);
+    bin_quarantine(bin, entry);
+}
+
+static bool is_cacheable(uint32_t pages)
+{
+    return config.options.cache_max != 0 && pages <= config.options.cache_max / PAGE_BYTES + 1;
+}
+
+struct chunk cache_take_large(struct cache *cache, uint32_t pages, uint32_t alignment_pages)
+{
+    struct bin *bin =
+        is_cacheable(pages) && alignment_pages == 1 ? cache_large_bin(cache, pages) : NULL;
+    if (bin != NULL && bin->stack.count > 0) {
+        bin->allocations++;
+        return chunk_at(stack_pop(&bin->stack).block);
+    }
+    struct chunk chunk = NO_CHUNK;
+    struct arena *arena;
+    for (uint32_t failures = 0;
+         chunk.heap == NULL && (arena = arena_to_try(cache, failures)) != NULL; failures++)
+        chunk = arena_take_large(arena, pages, alignment_pages);
+    cache->unbinned_large += chunk.heap != NULL;
+    return chunk;
+}
+
+static struct entry release_oldest_large(struct cache *cache, uint32_t *pages)
+{
+    struct entry entry = cache->large_quarantine.entries[0];
+    stack_drop_oldest(&cache->large_quarantine, 1);
+    *pages = chunk_pages(chunk_at(entry.block));
+    cache->large_quarantine_bytes -= *pages * PAGE_BYTES;
+    return entry;
+}
+
+void cache_put_large(struct cache *cache, struct chunk chunk)
+{
+    struct stack *quarantine = &cache->large_quarantine;
+    if (!is_cacheable(chunk_pages(chunk)) || chunk_bytes(chunk) > cache_large_quarantine_budget()) {
+        arena_give_large(chunk, 0);
+        return;
+    }
+    while (quarantine->count == quarantine->limit ||
+           cache->large_quarantine_bytes + chunk_bytes(chunk) > cache_large_quarantine_budget()) {
+        uint32_t pages;
+        struct entry entry = release_oldest_large(cache, &pages);
+        stack_push(&bin_with_room(cache, CLASS_COUNT + pages - 1)->stack, entry);
+    }
+    stack_push(quarantine,
+               (struct entry){chunk_address(chunk), (uintptr_t)&chunk.heap->state[chunk.page]});
+    cache->large_quarantine_bytes += chunk_bytes(chunk);
+}
+
+void cache_collect(struct cache *cache)
+{
+    for (uint32_t step = 0; step < CACHE_BIN_COUNT; step++) {
+        cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
+        if (cache->bins[cache->gc_bin].stack.limit != 0)
+            break;
+    }
+    uint32_t index = cache->gc_bin;
+    struct bin *bin = &cache->bins[index];
+    struct stack *stack = &bin->stack;
+    if (stack->low_water > 0) {
+        /* These lay unused since the last visit, so the refills were too generous. */
+        flush_oldest(cache, index, stack->low_water - stack->low_water / 4);
+        if (stack->limit >> (bin->fill_shift + 1) >= FILL_MIN_BLOCKS)
+            bin->fill_shift++;
+    } else if (bin->missed && bin->fill_shift > 1) {
+        bin->fill_shift--;
+    }
+    if (cache->committed_bytes > load_relaxed(&cache->budget_bytes) &&
+        stack->limit > bin_first_limit(index)) {
+        uint32_t limit = (uint32_t)size_max(stack->limit / 2, bin_first_limit(index));
+        flush_oldest(cache, index, stack->count - (uint32_t)size_min(stack->count, limit));
+        set_limit(cache, bin, limit);
+    }
+    stack->low_water = stack->count;
+    bin->missed = false;
+    cache->events[EVENT_GC]++;
+}
+
+static void drain_bin(struct cache *cache, uint32_t index, struct cache *heir)
+{
+    struct bin *bin = &cache->bins[index];
+    for (uint32_t turn = 0; turn < bin->quarantine.depth; turn++) {
+        struct entry entry = ring_turn(&bin->quarantine, (struct entry){0, 0});
+        if (entry.block != 0 && heir != NULL)
+            cache_put_small(heir, index, entry);
+        else if (entry.block != 0)
+            arenas_take_back(cache->arena, index, &entry, 1);
+    }
+    flush_oldest(cache, index, bin->stack.count);
+    set_limit(cache, bin, 0);
+    cache->committed_bytes -= (size_t)bin->quarantine.depth * bin->stride;
+}
+
+void cache_drain(struct cache *cache, struct cache *heir)
+{
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
+        if (cache->bins[index].stack.limit != 0)
+            drain_bin(cache, index, heir);
+    }
+    for (uint32_t pages; cache->large_quarantine.count > 0;)
+        arena_give_large(chunk_at(release_oldest_large(cache, &pages).block), 0);
+}
+
+void cache_count(const struct cache *cache, struct counts *total)
+{
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
+        total->allocations[size_min(index, ROW_LARGE)] += cache->bins[index].allocations;
+        total->misses[size_min(index, ROW_LARGE)] += cache->bins[index].misses;
+    }
+    total->allocations[ROW_LARGE] += cache->unbinned_large;
+    total->misses[ROW_LARGE] += cache->unbinned_large;
+    total->allocations[ROW_HUGE] += cache->unbinned_huge;
+    total->misses[ROW_HUGE] += cache->unbinned_huge;
+    for (uint32_t event = 0; event < EVENT_COUNT; event++)
+        total->events[event] += cache->events[event];
+}
+
+void cache_reset_counts(struct cache *cache)
+{
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
+        cache->bins[index].allocations = cache->bins[index].misses = 0;
+    cache->unbinned_large = cache->unbinned_huge = 0;
+    for (uint32_t event = 0; event < EVENT_COUNT; event++)
+        cache->events[event] = 0;
+}

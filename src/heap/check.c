@@ -1,0 +1,143 @@
+#include "heap/check.h"
+
+#include "heap/arena_list.h"
+#include "heap/cache_list.h"
+#include "heap/cache_pause.h"
+#include "heap/huge.h"
+#include "heap/slab.h"
+
+static void mark_small(struct entry entry, uint32_t size_class, bool marked)
+{
+    struct slot slot;
+    expect(slot_find(entry.block, &slot) && slot.offset == 0 &&
+               (uintptr_t)slot.state == entry.state &&
+               unit_entry_class(slot.map_entry) == size_class,
+           "a cached entry names a slot of its class", entry.block);
+    struct slab *slab = slab_of(entry.block);
+    uint32_t index = slab_slot(slab, entry);
+    expect(bitmap_test(slab->free_map, index) != marked, "a block is in one place only",
+           entry.block);
+    (marked ? bitmap_set : bitmap_clear)(slab->free_map, index);
+}
+
+static size_t mark_large(struct entry entry, bool marked)
+{
+    struct region *region = region_of(entry.block);
+    expect(region != NULL && !region->is_huge, "a cached chunk lies in a heap", entry.block);
+    struct chunk chunk = chunk_at(entry.block);
+    uint8_t *kind = &chunk.heap->kind[chunk.page];
+    expect(*kind == (marked ? CHUNK_USED : CHUNK_MARKED), "a chunk is in one place only",
+           entry.block);
+    *kind = marked ? CHUNK_MARKED : CHUNK_USED;
+    return chunk_bytes(chunk);
+}
+
+/* `index` is a cache bin's. Returns the bytes of the large chunks in the stack. */
+static size_t mark_stack(const struct stack *stack, uint32_t index, bool marked)
+{
+    size_t bytes = 0;
+    expect(stack->low_water <= stack->count && stack->count <= stack->limit,
+           "a stack keeps within its limit", (uintptr_t)stack);
+    for (uint32_t place = 0; place < stack->count; place++) {
+        if (index < CLASS_COUNT)
+            mark_small(stack->entries[place], index, marked);
+        else
+            bytes += mark_large(stack->entries[place], marked);
+    }
+    return bytes;
+}
+
+static void mark_cache(const struct cache *cache, bool marked)
+{
+    size_t committed_bytes = cache_large_quarantine_budget();
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
+        const struct bin *bin = &cache->bins[index];
+        size_t bytes = mark_stack(&bin->stack, index, marked);
+        expect(index < CLASS_COUNT || bytes == (size_t)bin->stack.count * bin->stride,
+               "a large bin holds one size", (uintptr_t)bin);
+        for (uint32_t place = 0; place < bin->quarantine.depth; place++) {
+            if (bin->quarantine.entries[place].block != 0)
+                mark_small(bin->quarantine.entries[place], index, marked);
+        }
+        if (bin->stack.limit != 0)
+            committed_bytes += ((size_t)bin->stack.limit + bin->quarantine.depth) * bin->stride;
+    }
+    expect(mark_stack(&cache->large_quarantine, CLASS_COUNT, marked) ==
+                   cache->large_quarantine_bytes &&
+               committed_bytes == cache->committed_bytes,
+           "a cache's byte counts add up", (uintptr_t)cache);
+}
+
+/* Returns whether it could read every cache. */
+static bool mark_all(bool marked)
+{
+    bool is_complete = !config.caches->lost_caches;
+    int64_t budget_bytes = config.caches->unclaimed_budget_bytes;
+    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
+        budget_bytes += (int64_t)load_relaxed(&cache->budget_bytes);
+        if (cache_is_still(cache))
+            mark_cache(cache, marked);
+        else
+            is_complete = false;
+    }
+    expect(budget_bytes == (int64_t)config.options.cache_budget, "the cache budget adds up", 0);
+    mark_cache(config.caches->shared, marked);
+    for (uint32_t index = 0; index < arena_count(); index++) {
+        const struct arena *arena = arena_at(index);
+        size_t blocks = 0;
+        for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++) {
+            mark_stack(&arena->classes[size_class].fastbin, size_class, marked);
+            blocks += arena->classes[size_class].fastbin.count;
+        }
+        expect(blocks == arena->fastbin_blocks, "the fastbins' counts add up", (uintptr_t)arena);
+    }
+    return is_complete;
+}
+
+static void check_huge(struct tally *tally)
+{
+    size_t live_bytes = 0;
+    size_t freed_count = 0;
+    for (struct huge *huge = config.huge->all; huge != NULL; huge = huge->next_all) {
+        uint64_t word = load_acquire(&huge->state);
+        freed_count += word != 0 && !state_is_live(word);
+        if (!state_is_live(word))
+            continue;
+        struct block block = block_find(huge->body);
+        expect(block.tier == TIER_HUGE && block.huge == huge && block.size <= huge_capacity(&block),
+               "a huge block lies in its mapping", huge->body);
+        seal_verify(block_seal(&block));
+        tally->live_blocks[ROW_HUGE]++;
+        live_bytes += huge->body_bytes;
+    }
+    expect(!tally->is_complete ||
+               (live_bytes == config.huge->live_bytes && freed_count == config.huge->freed_count),
+           "the huge blocks' counts add up", 0);
+}
+
+static void check_totals(const struct tally *tally)
+{
+    struct census census;
+    census_take(&census);
+    for (uint32_t row = 0; row < ROW_COUNT; row++)
+        expect(census.rows[row].live.blocks == tally->live_blocks[row] &&
+                   tally->live_blocks[row] <= census.counts.allocations[row],
+               "the live counts match the state words", row);
+    expect(census.footprint_bytes == census.total.live.bytes + census.total.cached.bytes +
+                                         census.total.quarantined.bytes + census.slab_free_bytes +
+                                         census.dirty_bytes + census.metadata_bytes,
+           "the footprint adds up", 0);
+}
+
+void heap_check(void)
+{
+    heap_freeze();
+    struct tally tally = {.is_complete = mark_all(true)};
+    for (uint32_t index = 0; index < arena_count(); index++)
+        check_arena(arena_at(index), &tally);
+    check_huge(&tally);
+    mark_all(false);
+    if (tally.is_complete)
+        check_totals(&tally);
+    heap_thaw();
+}

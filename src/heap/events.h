@@ -1,0 +1,35 @@
+/* How often each mechanism has worked. Arenas count under their lock, caches in their section. */
+#pragma once
+
+enum event {
+    EVENT_FASTBIN_PUT,
+    EVENT_FASTBIN_HIT,
+    EVENT_CONSOLIDATE,
+    EVENT_REMOTE_BATCH, /* blocks that came back from another arena's cache */
+    EVENT_SLAB_NEW,
+    EVENT_SLAB_DELETE,
+    EVENT_UNSORTED_IN,
+    EVENT_UNSORTED_OUT,
+    EVENT_SMALL_BIN_HIT,
+    EVENT_LARGE_BIN_HIT,
+    EVENT_LAST_REMAINDER_HIT,
+    EVENT_BINMAP_HIT,
+    EVENT_TOP_HIT,
+    EVENT_SPLIT,
+    EVENT_MERGE,
+    EVENT_COMMIT,
+    EVENT_RUN,
+    EVENT_HUGE_PAGE_RUN,
+    EVENT_HEAP_MAP,
+    EVENT_HEAP_UNMAP,
+    EVENT_PURGE,
+    EVENT_REFILL,
+    EVENT_FLUSH,
+    EVENT_GC,
+    EVENT_ARENA_RETRY,
+    EVENT_BUDGET_STEAL,
+    EVENT_IDLE_DRAIN,
+    EVENT_RESIZE_IN_PLACE,
+    EVENT_REMAP,
+    EVENT_COUNT,
+};

@@ -1,0 +1,78 @@
+#include "heap/fork.h"
+
+#include "heap/arena_list.h"
+#include "heap/cache_list.h"
+#include "heap/huge.h"
+#include "heap/metadata.h"
+#include "heap/upkeep.h"
+#include "sys/kernel.h"
+#include "sys/process.h"
+#include "sys/thread.h"
+
+/* All locks under the cache list's, in lock order. Other threads' caches are not among them,
+ * because the child gives those up. */
+static void for_inner_locks(void (*apply)(struct lock *lock))
+{
+    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
+        if (cache->kind == CACHE_EXPLICIT)
+            apply(&cache->lock);
+    }
+    apply(&config.caches->shared->lock);
+    for (uint32_t index = 0; index < arena_count(); index++)
+        apply(&arena_at(index)->lock);
+    apply(&config.huge->lock);
+    apply(&config.metadata->lock);
+}
+
+static void prepare(void)
+{
+    sys_stdio_lock();
+    lock_take(&config.caches->lock);
+    for_inner_locks(lock_take);
+    sys_thread()->holds_all_locks = true;
+}
+
+static void unlock_all(bool in_child)
+{
+    sys_thread()->holds_all_locks = false;
+    for_inner_locks(lock_drop);
+    lock_drop(&config.caches->lock);
+    sys_stdio_unlock(in_child);
+}
+
+static void parent(void)
+{
+    (void)ledger_random(); /* so that the next child differs from this one */
+    unlock_all(false);
+}
+
+/* Inherited blocks carry the canary secret, so it stays. Placement changes without a system call,
+ * which a sandbox might refuse. */
+static void reseed(void)
+{
+    config.ledger->random = ledger_random() ^ sys_now_ms();
+    for (uint32_t index = 0; index < arena_count(); index++)
+        arena_at(index)->random = ledger_random();
+    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache))
+        cache_reseed(cache);
+    cache_reseed(config.caches->shared);
+}
+
+static void child(void)
+{
+    for (struct cache *cache = cache_after(NULL), *next; cache != NULL; cache = next) {
+        next = cache_after(cache);
+        if (cache->kind == CACHE_THREAD && cache != sys_thread()->cache) {
+            cache_detach(cache);
+            config.caches->lost_caches = true;
+        }
+    }
+    reseed();
+    decay_reset();
+    unlock_all(true);
+}
+
+void fork_handlers_start(void)
+{
+    sys_on_fork(prepare, parent, child);
+}

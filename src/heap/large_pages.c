@@ -1,0 +1,128 @@
+#include "heap/large_pages.h"
+
+#include "heap/guard.h"
+#include "heap/purge.h"
+#include "heap/random.h"
+#include "heap/seal.h"
+#include "pure/state_word.h"
+#include "sys/kernel.h"
+
+/* A buffer is mostly filled from its start, so a few zero pages suggest that the rest is unused.
+ * Reading an untouched page costs a fault, and purging a resident one costs a fault later, so the
+ * rest is purged when most of it was clean, or when even reading it is too slow. */
+enum {
+    ZERO_RUN_PAGES = 2,
+    PURGE_MIN_PAGES = 8,
+    LONG_ZERO_RUN_PAGES = 32,
+    PURGE_DIRTY_MIN_PAGES = 256,
+};
+
+void large_guard(struct chunk chunk)
+{
+    if (config.options.guard_large)
+        chunk.heap->guard[chunk.page] = (uint8_t)guard_install(
+            chunk_address(chunk) + large_capacity(chunk), config.system_page_bytes);
+}
+
+bool large_unguard(struct chunk chunk)
+{
+    if (!config.options.guard_large)
+        return true;
+    if (!guard_remove(chunk_address(chunk) + large_capacity(chunk), config.system_page_bytes,
+                      chunk.heap->guard[chunk.page]))
+        return false;
+    chunk.heap->guard[chunk.page] = GUARD_NONE;
+    return true;
+}
+
+/* Returns the first page after those that it purged, which is `page` if it purged none. */
+static uint32_t purge_unused(struct heap *heap, uint32_t page, uint32_t end, uint32_t zero_run)
+{
+    size_t system_pages = config.system_page_bytes / PAGE_BYTES;
+    end = (uint32_t)round_down(end, system_pages);
+    if (page % system_pages != 0 || end < page + PURGE_MIN_PAGES)
+        return page;
+    uint32_t pages = end - page;
+    bool worthwhile = zero_run >= LONG_ZERO_RUN_PAGES && pages >= PURGE_DIRTY_MIN_PAGES;
+    if (!worthwhile && heap->dirty[page] == PAGE_CLEAN)
+        worthwhile = heap_count_dirty(heap, page, pages) <= pages / 2;
+    if (!worthwhile || !sys_advise(page_address(heap, page), pages * PAGE_BYTES, ADVICE_PURGE))
+        return page;
+    memset(&heap->dirty[page], PAGE_CLEAN, pages);
+    return end;
+}
+
+void large_retire(struct chunk chunk, size_t from, size_t to)
+{
+    struct heap *heap = chunk.heap;
+    uint32_t page = chunk.page + (uint32_t)(from / PAGE_BYTES);
+    uint32_t end = chunk.page + (uint32_t)pages_for(to);
+    if (!config.options.wipe) {
+        memset(&heap->dirty[page], PAGE_DIRTY, end - page);
+        return;
+    }
+    /* Clean pages go unchecked, so the block's last bytes must stay dirty, and in a whole check
+     * all of it. */
+    bool may_purge =
+        config.options.check_freed != CHECK_FREED_WHOLE && to > PURGE_MIN_PAGES * PAGE_BYTES;
+    uint32_t purge_end =
+        may_purge ? chunk.page + (uint32_t)((to - CANARY_BYTES - 1) / PAGE_BYTES) : 0;
+    uintptr_t start = chunk_address(chunk);
+    for (uint32_t zero_run = 0; page < end; page++) {
+        if (zero_run >= ZERO_RUN_PAGES && page < purge_end)
+            page = purge_unused(heap, page, purge_end, zero_run);
+        size_t offset = size_max(from, (page - chunk.page) * PAGE_BYTES);
+        size_t length = size_min(to, (page - chunk.page + 1) * PAGE_BYTES) - offset;
+        zero_run = bytes_are_zero(start + offset, length) ? zero_run + 1 : 0;
+        if (zero_run == 0)
+            bytes_clear(start + offset, length);
+        heap->dirty[page] = PAGE_DIRTY;
+    }
+}
+
+static void verify_dirty_bytes(struct chunk chunk, size_t from, size_t to, uintptr_t block)
+{
+    while (from < to) {
+        size_t length = size_min(to - from, PAGE_BYTES - from % PAGE_BYTES);
+        if (chunk.heap->dirty[chunk.page + from / PAGE_BYTES] != PAGE_CLEAN)
+            verify_zero(chunk_address(chunk) + from, length, block);
+        from += length;
+    }
+}
+
+void large_verify_freed(struct chunk chunk, uint64_t *random)
+{
+    if (config.options.check_freed == CHECK_FREED_NEVER)
+        return;
+    /* The word describes the last block that started here, which may have been in a longer chunk. */
+    uint64_t word = load_relaxed(&chunk.heap->state[chunk.page]);
+    size_t capacity = large_capacity(chunk);
+    size_t from = state_detail(word);
+    size_t to = size_min(from + state_size(word), capacity);
+    uintptr_t block = word != 0 ? chunk_address(chunk) + from : 0;
+    if (config.options.check_freed == CHECK_FREED_WHOLE) {
+        verify_dirty_bytes(chunk, 0, capacity, block);
+        return;
+    }
+    size_t end_bytes = size_min(CHECKED_END_BYTES, to - from);
+    verify_dirty_bytes(chunk, from, from + end_bytes, block);
+    verify_dirty_bytes(chunk, to - end_bytes, to, block);
+    for (int sample = 0; sample < CHECKED_SAMPLES; sample++) {
+        size_t line =
+            (uint32_t)random_next(random) % (uint32_t)(capacity / LINE_BYTES) * LINE_BYTES;
+        verify_dirty_bytes(chunk, line, line + LINE_BYTES, block);
+    }
+}
+
+void large_zero(struct chunk chunk, size_t to)
+{
+    uint32_t pages = (uint32_t)pages_for(to);
+    if (config.options.check_freed != CHECK_FREED_NEVER) {
+        pages_verify_zero(chunk.heap, chunk.page, pages);
+        return;
+    }
+    for (uint32_t page = chunk.page; page < chunk.page + pages; page++) {
+        if (chunk.heap->dirty[page] != PAGE_CLEAN)
+            wipe_sparse(page_address(chunk.heap, page), PAGE_BYTES);
+    }
+}

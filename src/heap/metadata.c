@@ -1,0 +1,99 @@
+#include "heap/metadata.h"
+
+#include "heap/config.h"
+#include "pure/block_layout.h"
+#include "sys/atomic.h"
+#include "sys/bytes.h"
+#include "sys/kernel.h"
+
+/* Holds all that start-up needs, so that a failed start has one mapping to undo. */
+#define PIECE_BYTES ((size_t)4 << 20)
+
+static uintptr_t map_piece(size_t bytes)
+{
+    uintptr_t start = sys_reserve(0, bytes + 2 * GUARD_BYTES);
+    if (start == 0)
+        return 0;
+    if (!sys_protect(start + GUARD_BYTES, bytes, ACCESS_WRITE)) {
+        sys_unmap(start, bytes + 2 * GUARD_BYTES);
+        return 0;
+    }
+    /* The tables are sparse: a huge page would make all of one resident. */
+    sys_advise(start + GUARD_BYTES, bytes, ADVICE_SMALL_PAGES);
+    return start + GUARD_BYTES;
+}
+
+bool metadata_start(void)
+{
+    uintptr_t piece = map_piece(PIECE_BYTES);
+    if (piece == 0)
+        return false;
+    config.metadata = (struct metadata *)piece;
+    config.metadata->next = piece + sizeof *config.metadata;
+    config.metadata->end = piece + PIECE_BYTES;
+    config.ledger = &config.metadata->ledger;
+    config.ledger->mapped_bytes = PIECE_BYTES + 2 * GUARD_BYTES;
+    return true;
+}
+
+void metadata_abandon(void)
+{
+    sys_unmap((uintptr_t)config.metadata - GUARD_BYTES, PIECE_BYTES + 2 * GUARD_BYTES);
+}
+
+/* Under the metadata lock. */
+static uintptr_t carve(struct metadata *metadata, size_t bytes, size_t alignment)
+{
+    uintptr_t start = round_up(metadata->next, alignment);
+    if (start + bytes > metadata->end) {
+        size_t piece_bytes = round_up(size_max(bytes, PIECE_BYTES), GUARD_BYTES);
+        start = map_piece(piece_bytes);
+        if (start == 0)
+            return 0;
+        add_relaxed(&config.ledger->mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
+        metadata->end = start + piece_bytes;
+    }
+    metadata->next = start + bytes;
+    add_relaxed(&config.ledger->metadata_bytes, bytes);
+    footprint_force(bytes);
+    return start;
+}
+
+static void *new_aligned(size_t bytes, size_t alignment)
+{
+    lock_take(&config.metadata->lock);
+    uintptr_t start = carve(config.metadata, round_up(bytes, alignment), alignment);
+    lock_drop(&config.metadata->lock);
+    return (void *)start;
+}
+
+void *metadata_new(size_t bytes)
+{
+    return new_aligned(bytes, LINE_BYTES);
+}
+
+void *metadata_new_pages(size_t bytes)
+{
+    return new_aligned(bytes, config.system_page_bytes);
+}
+
+void metadata_zero(void *pages, size_t bytes)
+{
+    if (!sys_advise((uintptr_t)pages, round_up(bytes, config.system_page_bytes), ADVICE_PURGE))
+        bytes_clear((uintptr_t)pages, bytes);
+}
+
+void *metadata_grow(void *pages, size_t old_bytes, size_t new_bytes)
+{
+    char *grown = metadata_new_pages(new_bytes);
+    if (grown == NULL || old_bytes == 0)
+        return grown;
+    /* Skipping zero pages keeps a sparse array sparse. */
+    for (size_t offset = 0; offset < old_bytes; offset += PAGE_BYTES) {
+        size_t length = size_min(PAGE_BYTES, old_bytes - offset);
+        if (!bytes_are_zero((uintptr_t)pages + offset, length))
+            memcpy(grown + offset, (char *)pages + offset, length);
+    }
+    metadata_zero(pages, old_bytes);
+    return grown;
+}

@@ -1,0 +1,87 @@
+#include "heap/resize.h"
+
+#include "heap/huge.h"
+#include "heap/large_pages.h"
+
+/* A block that would leave over half of its room unused moves, or gives some back. */
+static bool is_snug(size_t size, size_t capacity)
+{
+    return size <= capacity && size >= capacity / 2;
+}
+
+static void forget_tail(const struct block *block, size_t size)
+{
+    if (size < block->size && config.options.wipe)
+        wipe_sparse(block->start + size, block->size - size);
+}
+
+static bool resize_small(const struct block *block, size_t size)
+{
+    uint32_t stride = block->slot.layout->stride;
+    if (!stride_holds(stride, size) || stride - size >= STATE_DETAIL_LIMIT ||
+        !is_snug(size + MIN_ALIGNMENT, stride + MIN_ALIGNMENT))
+        return false;
+    forget_tail(block, size);
+    return true;
+}
+
+static bool resize_large(const struct block *block, size_t size)
+{
+    struct chunk chunk = block->chunk;
+    size_t offset = block->start % PAGE_BYTES;
+    size_t span = block_span(offset, size);
+    /* A guard marks the chunk's end, so the chunk keeps its length. */
+    bool is_fixed = config.options.guard_large;
+    if (size <= SMALL_MAX_BYTES / 2 || (is_fixed && !is_snug(span, large_capacity(chunk))))
+        return false;
+    if (span > large_capacity(chunk))
+        return size <= config.heap_bytes / 2 &&
+               arena_extend_large(chunk, (uint32_t)pages_for(span));
+    if (size < block->size) {
+        large_retire(chunk, offset + size, block_span(offset, block->size));
+        if (!is_fixed && with_headroom(pages_for(span)) < chunk_pages(chunk))
+            arena_give_large(chunk, (uint32_t)pages_for(span));
+    }
+    return true;
+}
+
+static bool resize_huge(struct cache *cache, struct block *block, size_t size)
+{
+    /* A small block that was isolated ends against its guard only at its present size. */
+    if (size <= SMALL_MAX_BYTES || block->size <= SMALL_MAX_BYTES)
+        return false;
+    if (!is_snug(size, huge_capacity(block))) {
+        if (size < block->size && size < tuning_get(TUNING_MMAP_THRESHOLD))
+            return false;
+        if (!(size > block->size && huge_remap(block, with_headroom(size))) &&
+            !huge_remap(block, size))
+            return false;
+        cache->events[EVENT_REMAP]++;
+        block->size = size_min(block->size, huge_capacity(block) + CANARY_BYTES);
+    }
+    if (size < block->size)
+        huge_forget_tail(block, size);
+    return true;
+}
+
+static bool resize(struct cache *cache, struct block *block, size_t size)
+{
+    if (size > REQUEST_MAX_BYTES / 2)
+        return false;
+    if (block->tier == TIER_SMALL)
+        return resize_small(block, size);
+    return block->tier == TIER_LARGE ? resize_large(block, size) : resize_huge(cache, block, size);
+}
+
+bool block_resize(struct cache *cache, struct block *block, size_t size)
+{
+    seal_erase_canary(block_seal(block));
+    bool resized = resize(cache, block, size);
+    if (resized) {
+        block->size = size;
+        cache->events[EVENT_RESIZE_IN_PLACE]++;
+    }
+    block_issue(block, resized ? FAMILY_MALLOC : state_family(block->word),
+                state_is_watched(block->word));
+    return resized;
+}

@@ -1,0 +1,74 @@
+/* What the allocator writes into and checks in user memory: the fence byte before a block, the
+ * canary after it, and the zeros that fill it while it is free. */
+#pragma once
+
+#include "heap/config.h"
+#include "pure/block_layout.h"
+#include "sys/bytes.h"
+
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte is its lowest");
+
+/* The class that holds 4 KiB. */
+#define WHOLE_CHECK_MAX_STRIDE 4160U
+
+/* Keyed by address, so one block's canary does not serve for another. The byte swap brings the
+ * product's strong high bits first. The first byte is also the fence. */
+static ALWAYS_INLINE uint64_t canary_for(uintptr_t block)
+{
+    return canary_shape(__builtin_bswap64((block ^ config.canary_key) * config.canary_multiplier));
+}
+
+/* The eight bytes that end with a slot's canary. With little slack they overlap the block's end,
+ * which lets one access serve for every width. */
+struct canary_window {
+    loose_word *bytes;
+    unsigned block_bits;
+};
+
+static ALWAYS_INLINE struct canary_window canary_window(uintptr_t block, size_t size, size_t slack)
+{
+    size_t overlap = CANARY_BYTES - canary_width(slack - 1);
+    return (struct canary_window){(loose_word *)(block + size - overlap), 8 * (unsigned)overlap};
+}
+
+/* For a new block: it may zero the block's last bytes. */
+static ALWAYS_INLINE void slot_seal(uintptr_t block, size_t size, size_t slack)
+{
+    struct canary_window window = canary_window(block, size, slack);
+    uint64_t canary = canary_for(block);
+    ((uint8_t *)block)[-1] = (uint8_t)canary;
+    *window.bytes = canary << window.block_bits;
+}
+
+static ALWAYS_INLINE bool slot_seal_holds(uintptr_t block, size_t size, size_t slack)
+{
+    struct canary_window window = canary_window(block, size, slack);
+    uint64_t canary = canary_for(block);
+    uint64_t after = (*window.bytes ^ canary << window.block_bits) >> window.block_bits;
+    return (after | (uint8_t)(((uint8_t *)block)[-1] ^ canary)) == 0;
+}
+
+/* The same for any tier, touching no byte of the block itself. */
+struct seal {
+    uintptr_t block;
+    size_t size;
+    size_t canary_bytes;
+    bool has_fence;
+};
+
+void seal_write(struct seal seal);
+/* Reports an overflow or an underflow. */
+void seal_verify(struct seal seal);
+void seal_erase_canary(struct seal seal);
+
+/* Clears the pages that are not zero already, so that untouched ones do not become resident. */
+void wipe_sparse(uintptr_t start, size_t length);
+
+/* Reports a write after free unless the range is zero. `block` is its last owner, or 0. */
+void verify_zero(uintptr_t start, size_t length, uintptr_t block);
+
+/* A sampled check reads this much at each end of a freed block, and some secret lines between. */
+enum {
+    CHECKED_END_BYTES = 256,
+    CHECKED_SAMPLES = 4
+};

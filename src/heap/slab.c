@@ -1,0 +1,206 @@
+#include "heap/slab.h"
+
+#include "heap/purge.h"
+#include "heap/random.h"
+#include "heap/seal.h"
+#include "sys/kernel.h"
+
+enum {
+    UNIT_PAGES = SLAB_UNIT_BYTES / PAGE_BYTES,
+    /* From this many pages on, one call is cheaper than a fault for each. */
+    POPULATE_MIN_PAGES = 3,
+};
+
+static struct chunk slab_chunk(const struct slab *slab)
+{
+    return (struct chunk){slab->heap, slab->page};
+}
+
+static void publish(const struct slab *slab, bool present)
+{
+    uintptr_t start = chunk_address(slab_chunk(slab));
+    for (uint32_t unit = 0; unit < config.layouts[slab->size_class].unit_count; unit++) {
+        uint64_t entry = present ? unit_entry_make((uintptr_t)slab, slab->size_class, unit) : 0;
+        store_release(unit_entry_of(start + (size_t)unit * SLAB_UNIT_BYTES), entry);
+    }
+}
+
+static uint16_t random_slot(struct arena *arena, uint32_t size_class)
+{
+    return (uint16_t)scale_random((uint16_t)random_next(&arena->random),
+                                  config.layouts[size_class].slot_count);
+}
+
+bool slab_new(struct arena *arena, uint32_t size_class, bool may_grow)
+{
+    const struct slab_layout *layout = &config.layouts[size_class];
+    struct slab *slab = record_take(&arena->records, layout->slot_count);
+    if (slab == NULL)
+        return false;
+    struct chunk chunk = zone_take(&arena->slabs, layout->unit_count * UNIT_PAGES, 1, may_grow);
+    if (chunk.heap == NULL) {
+        record_give(&arena->records, slab);
+        return false;
+    }
+    slab->arena = arena;
+    slab->heap = chunk.heap;
+    slab->page = (uint16_t)chunk.page;
+    slab->size_class = (uint16_t)size_class;
+    slab->free_count = layout->slot_count;
+    slab->cursor = random_slot(arena, size_class);
+    bitmap_fill(slab->free_map, layout->slot_count);
+    /* No word here is live, and a racing bad free reads no live word whether it sees this or not. */
+    memset(slab->state, 0, layout->slot_count * sizeof *slab->state);
+    publish(slab, true);
+    list_insert_after(&arena->slabs.lists, FIRST_SLAB_LIST + size_class, chunk_node(chunk));
+    arena->slabs.touched_pages += heap_count_dirty(chunk.heap, chunk.page, chunk_pages(chunk));
+    arena->classes[size_class].slab_count++;
+    arena->events[EVENT_SLAB_NEW]++;
+    return true;
+}
+
+static void slab_delete(struct slab *slab)
+{
+    struct arena *arena = slab->arena;
+    struct chunk chunk = slab_chunk(slab);
+    list_remove(&arena->slabs.lists, chunk_node(chunk));
+    publish(slab, false);
+    arena->classes[slab->size_class].slab_count--;
+    record_give(&arena->records, slab);
+    for (uint32_t page = chunk.page; page < chunk.page + chunk_pages(chunk); page++) {
+        if (chunk.heap->dirty[page] != PAGE_CLEAN) {
+            chunk.heap->dirty[page] = PAGE_DIRTY;
+            arena->slabs.touched_pages--;
+        }
+    }
+    zone_give(chunk);
+    arena->events[EVENT_SLAB_DELETE]++;
+}
+
+static void prefault(const struct heap *heap, uint32_t page, uint32_t pages)
+{
+    uintptr_t start = page_address(heap, page);
+    bool in_huge_page = heap->huge_spans >> page * PAGE_BYTES / HUGE_PAGE_BYTES & 1;
+    if (!in_huge_page && pages >= POPULATE_MIN_PAGES && config.system_page_bytes == PAGE_BYTES &&
+        sys_advise(start, pages * PAGE_BYTES, ADVICE_POPULATE))
+        return;
+    for (uint32_t i = 0; i < pages; i++)
+        bytes_touch(start + i * PAGE_BYTES);
+}
+
+/* Marks the pages of the slots from `first` to `last` dirty. Where blocks are small enough to
+ * touch all of them, they are faulted in now: malloc's check would fault each one twice. */
+static void mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
+{
+    const struct slab_layout *layout = &config.layouts[slab->size_class];
+    struct heap *heap = slab->heap;
+    uint32_t page = slab->page + (slot_offset(layout, first) - 1) / PAGE_BYTES;
+    uint32_t end = slab->page + (uint32_t)pages_for(slot_offset(layout, last) + layout->stride - 1);
+    while (page < end) {
+        uint32_t clean_from = page;
+        for (; page < end && heap->dirty[page] == PAGE_CLEAN; page++)
+            heap->dirty[page] = PAGE_DIRTY;
+        heap->zone->touched_pages += page - clean_from;
+        if (page > clean_from && layout->stride <= WHOLE_CHECK_MAX_STRIDE)
+            prefault(heap, clean_from, page - clean_from);
+        page++;
+    }
+}
+
+/* Takes one ascending series of free slots, at least one. */
+static void take_series(struct slab *slab, struct stack *stack, uint32_t target)
+{
+    const struct slab_layout *layout = &config.layouts[slab->size_class];
+    uintptr_t start = chunk_address(slab_chunk(slab));
+    uint32_t first = bitmap_find(slab->free_map, slab->cursor);
+    if (first == BITMAP_BITS)
+        first = bitmap_find(slab->free_map, 0);
+    uint32_t last = first;
+    /* A slab has fewer slots than the map has bits, so the search can start past the last. */
+    for (uint32_t slot = first; slot < BITMAP_BITS && stack->count < target;
+         slot = bitmap_find(slab->free_map, slot + 1)) {
+        bitmap_clear(slab->free_map, slot);
+        stack_push(stack, (struct entry){start + slot_offset(layout, slot),
+                                         (uintptr_t)&slab->state[slot]});
+        slab->free_count--;
+        last = slot;
+    }
+    slab->cursor = config.options.quarantine_random ? random_slot(slab->arena, slab->size_class)
+                                                    : (uint16_t)last;
+    slab->age = 0;
+    slab->heap->has_pending_slabs = true;
+    mark_dirty(slab, first, last);
+}
+
+void slabs_take(struct arena *arena, uint32_t size_class, struct stack *stack, uint32_t target)
+{
+    struct zone *zone = &arena->slabs;
+    uint32_t head = FIRST_SLAB_LIST + size_class;
+    uint32_t count_before = stack->count;
+    while (stack->count < target && zone->heap_count > 0 && !list_is_empty(&zone->lists, head)) {
+        uint32_t node = list_next(&zone->lists, head);
+        struct slab *slab = slab_of(chunk_address(node_chunk(zone, node)));
+        take_series(slab, stack, target);
+        if (slab->free_count == 0)
+            list_remove(&zone->lists, node);
+    }
+    arena->classes[size_class].taken_blocks += stack->count - count_before;
+}
+
+void slab_put(struct slab *slab, struct entry entry)
+{
+    struct arena *arena = slab->arena;
+    bitmap_set(slab->free_map, slab_slot(slab, entry));
+    arena->classes[slab->size_class].taken_blocks--;
+    slab->age = 0;
+    slab->heap->has_pending_slabs = true;
+    /* At the far end, which gives it time to gather more free slots, or to empty. */
+    if (slab->free_count++ == 0) {
+        uint32_t tail = list_previous(&arena->slabs.lists, FIRST_SLAB_LIST + slab->size_class);
+        list_insert_after(&arena->slabs.lists, tail, chunk_node(slab_chunk(slab)));
+    }
+    if (slab->free_count == config.layouts[slab->size_class].slot_count)
+        slab_delete(slab);
+}
+
+static bool page_is_free(const struct slab *slab, uint32_t index)
+{
+    const struct slab_layout *layout = &config.layouts[slab->size_class];
+    uint32_t offset = index * (uint32_t)PAGE_BYTES;
+    return bitmap_all_set(slab->free_map, slot_owning(layout, offset),
+                          slot_owning(layout, offset + (uint32_t)PAGE_BYTES - 1));
+}
+
+static bool purge_free_pages(const struct slab *slab)
+{
+    uint32_t pages = chunk_pages(slab_chunk(slab));
+    uint32_t purged = 0;
+    for (uint32_t index = 0; index < pages; index++) {
+        uint32_t free_from = index;
+        while (index < pages && page_is_free(slab, index))
+            index++;
+        purged += pages_purge(slab->heap, slab->page + free_from, index - free_from);
+    }
+    slab->heap->zone->touched_pages -= purged;
+    return purged > 0;
+}
+
+bool slabs_decay(struct heap *heap, uint32_t passes)
+{
+    bool released = false;
+    if (!heap->has_pending_slabs)
+        return false;
+    heap->has_pending_slabs = false;
+    for (uint32_t page = 0; page < heap->tags.page_count; page = tags_next(&heap->tags, page)) {
+        struct slab *slab =
+            heap->kind[page] == CHUNK_USED ? slab_of(page_address(heap, page)) : NULL;
+        if (slab == NULL || slab->free_count == 0 || slab->age >= DECAY_AGE)
+            continue;
+        slab->age = (uint8_t)(slab->age + passes);
+        if (slab->age >= DECAY_AGE)
+            released |= purge_free_pages(slab);
+        else
+            heap->has_pending_slabs = true;
+    }
+    return released;
+}

@@ -1,0 +1,27 @@
+/* Slabs: chunks cut into the slots of one class. Under the arena's lock. */
+#pragma once
+
+#include "heap/arena.h"
+
+/* For a block that is out of its slab, which therefore cannot go away. Needs no lock. */
+static inline struct slab *slab_of(uintptr_t block)
+{
+    return (struct slab *)unit_entry_record(load_acquire(unit_entry_of(block)));
+}
+
+static inline uint32_t slab_slot(const struct slab *slab, struct entry entry)
+{
+    return (uint32_t)((const uint16_t *)entry.state - slab->state);
+}
+
+/* Adds an empty slab to its class's list. */
+bool slab_new(struct arena *arena, uint32_t size_class, bool may_grow);
+
+/* Pushes free slots of the class's listed slabs until the stack holds `target` or none is left. */
+void slabs_take(struct arena *arena, uint32_t size_class, struct stack *stack, uint32_t target);
+
+/* Returns a block. A slab that empties goes back to its zone. */
+void slab_put(struct slab *slab, struct entry entry);
+
+/* Ages a heap's slabs, and purges the pages that hold only free slots in those left alone. */
+bool slabs_decay(struct heap *heap, uint32_t passes);

@@ -1,0 +1,68 @@
+/* Redoubt's extensions to malloc. Every function here is thread-safe. */
+#ifndef REDOUBT_H
+#define REDOUBT_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The library's version, as "MAJOR.MINOR.PATCH". */
+const char *redoubt_version(void);
+
+/* The bytes from `pointer` to the end of the live block that it points into: 0 at the block's end
+ * or in freed or unused heap memory, and SIZE_MAX for memory that Redoubt does not manage. Any
+ * value may be passed; nothing is read through it. */
+size_t redoubt_bytes_left(const void *pointer);
+
+/* Pauses the other threads' heap calls and checks every structure and every canary. Returns 0.
+ * Like any other detected misuse, a fault is reported and the process aborts. */
+int redoubt_check_heap(void);
+
+/* Returns the calling thread's cached blocks to their arenas. Quarantined ones stay quarantined. */
+void redoubt_thread_flush(void);
+
+/* An explicit cache: one that belongs to a task or a connection instead of a thread. Its blocks
+ * are ordinary ones, which free and realloc accept and which outlive the cache. Using an id after
+ * redoubt_cache_destroy is misuse. */
+typedef uint64_t redoubt_cache_t;
+
+/* Returns a nonzero id, or 0 with errno set to ENOMEM. At most 4096 exist at once. */
+redoubt_cache_t redoubt_cache_create(void);
+void *redoubt_cache_alloc(redoubt_cache_t cache, size_t size);
+void redoubt_cache_free(redoubt_cache_t cache, void *pointer);
+void redoubt_cache_flush(redoubt_cache_t cache);
+void redoubt_cache_destroy(redoubt_cache_t cache);
+
+/* One consistent view of the heap. Blocks count at their slot's or chunk's size. Later versions
+ * only add fields at the end.
+ *
+ *   footprint = live + cached + quarantined + slab_free + dirty + metadata */
+struct redoubt_stats {
+    uint64_t allocations; /* a realloc that moves counts as one allocation and one free */
+    uint64_t frees;
+    uint64_t live_blocks;
+    uint64_t live_bytes;
+    uint64_t cached_bytes;      /* ready for reuse, in caches and fastbins */
+    uint64_t quarantined_bytes; /* freed, and not yet allowed to be reused */
+    uint64_t slab_free_bytes;   /* the rest of the slabs */
+    uint64_t dirty_bytes;       /* free pages not yet returned to the system */
+    uint64_t metadata_bytes;
+    uint64_t footprint_bytes; /* a bound on the allocator's resident memory */
+    uint64_t peak_footprint_bytes;
+    uint64_t mapped_bytes; /* address space, with guards and reserves */
+    uint64_t cache_misses; /* allocations that no cache bin could serve */
+    uint64_t arenas;
+    uint64_t thread_caches;
+};
+
+/* Fills the first `stats_bytes` of `stats`; pass sizeof *stats. Unknown fields become zero. */
+void redoubt_get_stats(struct redoubt_stats *stats, size_t stats_bytes);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,193 @@
+/* Goes through syscall() because programs interpose mmap, and their versions may allocate. */
+#include "sys/kernel.h"
+
+#include "sys/compiler.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+/* Numbers from Linux's ABI that older or leaner headers lack. */
+enum {
+    LINUX_MADV_POPULATE_WRITE = 23,
+    LINUX_MADV_GUARD_INSTALL = 102,
+    LINUX_MADV_GUARD_REMOVE = 103,
+    LINUX_FUTEX_WAIT_PRIVATE = 128,
+    LINUX_FUTEX_WAKE_PRIVATE = 129,
+    LINUX_MEMBARRIER_PRIVATE = 8,
+    LINUX_MEMBARRIER_REGISTER_PRIVATE = 16,
+    LINUX_GRND_NONBLOCK = 1,
+};
+
+/* Returns the result, or the error number negated. */
+static long call(long number, uintptr_t a, uintptr_t b, uintptr_t c, uintptr_t d, uintptr_t e)
+{
+    int saved_errno = errno;
+    long result = syscall(number, a, b, c, d, e, 0L);
+    if (result == -1)
+        result = -errno;
+    errno = saved_errno;
+    return result;
+}
+
+/* No MAP_NORESERVE: inaccessible memory is not charged anyway, and sandboxes refuse the flag. */
+static long map_inaccessible(uintptr_t start, size_t bytes, unsigned flags)
+{
+    return call(SYS_mmap, start, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | flags,
+                UINTPTR_MAX);
+}
+
+uintptr_t sys_reserve(uintptr_t hint, size_t bytes)
+{
+    long start = map_inaccessible(hint, bytes, 0);
+    return start < 0 ? 0 : (uintptr_t)start;
+}
+
+bool sys_decommit(uintptr_t start, size_t bytes)
+{
+    return map_inaccessible(start, bytes, MAP_FIXED) >= 0;
+}
+
+bool sys_unmap(uintptr_t start, size_t bytes)
+{
+    return call(SYS_munmap, start, bytes, 0, 0, 0) == 0;
+}
+
+bool sys_protect(uintptr_t start, size_t bytes, enum access access)
+{
+    static const uint8_t protections[] = {
+        [ACCESS_NONE] = PROT_NONE,
+        [ACCESS_READ] = PROT_READ,
+        [ACCESS_WRITE] = PROT_READ | PROT_WRITE,
+    };
+    return call(SYS_mprotect, start, bytes, protections[access], 0, 0) == 0;
+}
+
+bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
+{
+    static const uint8_t numbers[] = {
+        [ADVICE_PURGE] = MADV_DONTNEED,
+        [ADVICE_POPULATE] = LINUX_MADV_POPULATE_WRITE,
+        [ADVICE_HUGE_PAGES] = MADV_HUGEPAGE,
+        [ADVICE_SMALL_PAGES] = MADV_NOHUGEPAGE,
+        [ADVICE_GUARD] = LINUX_MADV_GUARD_INSTALL,
+        [ADVICE_UNGUARD] = LINUX_MADV_GUARD_REMOVE,
+    };
+    return call(SYS_madvise, start, bytes, numbers[advice], 0, 0) == 0;
+}
+
+bool sys_remap(uintptr_t from, size_t from_bytes, uintptr_t to, size_t to_bytes)
+{
+    return call(SYS_mremap, from, from_bytes, to_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, to) >= 0;
+}
+
+void sys_wait(uint32_t *word, uint32_t expected)
+{
+    call(SYS_futex, (uintptr_t)word, LINUX_FUTEX_WAIT_PRIVATE, expected, 0, 0);
+}
+
+void sys_wake_one(uint32_t *word)
+{
+    call(SYS_futex, (uintptr_t)word, LINUX_FUTEX_WAKE_PRIVATE, 1, 0, 0);
+}
+
+/* A futex wait, because every sandbox for threads allows that call. */
+void sys_sleep_us(uint32_t microseconds)
+{
+    uint32_t never_woken = 0;
+    struct timespec span = {microseconds / 1000000, microseconds % 1000000 * 1000L};
+    uint64_t give_up_ms = sys_now_ms() + microseconds / 1000 + 10;
+    /* Signals restart the wait, so the clock bounds it. */
+    while (call(SYS_futex, (uintptr_t)&never_woken, LINUX_FUTEX_WAIT_PRIVATE, 0, (uintptr_t)&span,
+                0) != -ETIMEDOUT &&
+           sys_now_ms() < give_up_ms)
+        continue;
+}
+
+bool sys_barrier(void)
+{
+    long result = call(SYS_membarrier, LINUX_MEMBARRIER_PRIVATE, 0, 0, 0, 0);
+    if (result == -EPERM &&
+        call(SYS_membarrier, LINUX_MEMBARRIER_REGISTER_PRIVATE, 0, 0, 0, 0) == 0)
+        result = call(SYS_membarrier, LINUX_MEMBARRIER_PRIVATE, 0, 0, 0, 0);
+    return result == 0;
+}
+
+uint64_t sys_now_ms(void)
+{
+    int saved_errno = errno;
+    struct timespec now = {0, 0};
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    errno = saved_errno;
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+static uintptr_t auxiliary_value(unsigned long type)
+{
+    int saved_errno = errno;
+    uintptr_t value = getauxval(type);
+    errno = saved_errno;
+    return value;
+}
+
+void sys_entropy(uint64_t *words, size_t word_count)
+{
+    size_t bytes = word_count * sizeof *words;
+    if (call(SYS_getrandom, (uintptr_t)words, bytes, LINUX_GRND_NONBLOCK, 0, 0) == (long)bytes)
+        return;
+    /* Early boot or a sandbox. The loader's 16 random bytes also make libc's stack canary and
+     * pointer guard, so fold them into one word that gives away neither. */
+    uint64_t loader[2];
+    memcpy(loader, (const void *)auxiliary_value(AT_RANDOM), sizeof loader);
+    uint64_t state = (loader[0] * 0xd1342543de82ef95) ^ loader[1] ^ (uintptr_t)&loader;
+    for (size_t i = 0; i < word_count; i++) {
+        state = (state ^ state >> 29) * 0xd1342543de82ef95 + 1;
+        words[i] = state ^ state >> 32;
+    }
+}
+
+static uint32_t count_cpus(void)
+{
+    uint64_t mask[16] = {0};
+    if (call(SYS_sched_getaffinity, 0, sizeof mask, (uintptr_t)mask, 0, 0) <= 0)
+        return 64 * LENGTH(mask); /* more than the mask holds */
+    uint32_t count = 0;
+    for (size_t i = 0; i < LENGTH(mask); i++)
+        count += (uint32_t)__builtin_popcountl(mask[i]);
+    return count;
+}
+
+struct machine sys_machine(void)
+{
+    struct rlimit limit = {RLIM_INFINITY, RLIM_INFINITY};
+    call(SYS_prlimit64, 0, RLIMIT_AS, 0, (uintptr_t)&limit, 0);
+    return (struct machine){
+        .page_bytes = auxiliary_value(AT_PAGESZ),
+        .address_limit_bytes = limit.rlim_cur,
+        .cpu_count = count_cpus(),
+    };
+}
+
+void sys_write(int descriptor, const char *text, size_t length)
+{
+    while (length > 0) {
+        long written = call(SYS_write, (uintptr_t)descriptor, (uintptr_t)text, length, 0, 0);
+        if (written == -EINTR)
+            continue;
+        if (written <= 0)
+            return;
+        text += written;
+        length -= (size_t)written;
+    }
+}
+
+void sys_abort(void)
+{
+    abort();
+}

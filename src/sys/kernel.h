@@ -1,0 +1,54 @@
+/* Every system call that the allocator makes. Tests and fuzzers replace these at link time.
+ * None of them changes errno, allocates, or is a cancellation point. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum access {
+    ACCESS_NONE,
+    ACCESS_READ,
+    ACCESS_WRITE,
+};
+
+enum advice {
+    ADVICE_PURGE, /* the pages read as zero afterwards */
+    ADVICE_POPULATE,
+    ADVICE_HUGE_PAGES,
+    ADVICE_SMALL_PAGES,
+    ADVICE_GUARD, /* a light guard: faults like ACCESS_NONE, but adds no mapping */
+    ADVICE_UNGUARD,
+};
+
+struct machine {
+    size_t page_bytes;
+    size_t address_limit_bytes; /* RLIMIT_AS, or SIZE_MAX */
+    uint32_t cpu_count;
+};
+
+/* Maps inaccessible memory, at `hint` if that is free. Returns 0 on failure. */
+uintptr_t sys_reserve(uintptr_t hint, size_t bytes);
+/* Makes a mapped range inaccessible, and drops its pages and its commit charge. */
+bool sys_decommit(uintptr_t start, size_t bytes);
+bool sys_unmap(uintptr_t start, size_t bytes);
+bool sys_protect(uintptr_t start, size_t bytes, enum access access);
+bool sys_advise(uintptr_t start, size_t bytes, enum advice advice);
+/* Moves a mapping onto a range of ours. Even a failure may leave that range unmapped. */
+bool sys_remap(uintptr_t from, size_t from_bytes, uintptr_t to, size_t to_bytes);
+
+/* Sleeps while `*word` is `expected`. May return early. */
+void sys_wait(uint32_t *word, uint32_t expected);
+void sys_wake_one(uint32_t *word);
+/* Lets other threads run for at least this long. */
+void sys_sleep_us(uint32_t microseconds);
+/* Runs a full memory barrier on every thread of the process. */
+bool sys_barrier(void);
+
+/* A coarse monotonic clock. */
+uint64_t sys_now_ms(void);
+void sys_entropy(uint64_t *words, size_t word_count);
+struct machine sys_machine(void);
+
+void sys_write(int descriptor, const char *text, size_t length);
+_Noreturn void sys_abort(void);

@@ -1,0 +1,46 @@
+#include "sys/lock.h"
+
+#include "sys/atomic.h"
+#include "sys/kernel.h"
+#include "sys/thread.h"
+
+enum {
+    UNLOCKED,
+    LOCKED,
+    CONTENDED
+};
+
+/* Most critical sections end sooner than a sleep and a wake would. */
+#ifdef REDOUBT_SCHEDULED
+enum {
+    SPIN_COUNT = 1
+};
+#else
+enum {
+    SPIN_COUNT = 1000
+};
+#endif
+
+bool lock_try(struct lock *lock)
+{
+    uint32_t expected = UNLOCKED;
+    return sys_thread()->holds_all_locks || compare_swap_acq_rel(&lock->word, &expected, LOCKED);
+}
+
+void lock_take(struct lock *lock)
+{
+    if (lock_try(lock))
+        return;
+    for (int spin = 0; spin < SPIN_COUNT; spin++) {
+        if (load_relaxed(&lock->word) == UNLOCKED && lock_try(lock))
+            return;
+    }
+    while (exchange_acq_rel(&lock->word, CONTENDED) != UNLOCKED)
+        sys_wait(&lock->word, CONTENDED);
+}
+
+void lock_drop(struct lock *lock)
+{
+    if (!sys_thread()->holds_all_locks && exchange_acq_rel(&lock->word, UNLOCKED) == CONTENDED)
+        sys_wake_one(&lock->word);
+}

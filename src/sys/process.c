@@ -1,0 +1,83 @@
+#include "sys/process.h"
+
+#include "sys/atomic.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+/* glibc's, and absent elsewhere. */
+// NOLINTBEGIN(bugprone-reserved-identifier)
+extern char __libc_single_threaded __attribute__((weak));
+extern void *__libc_stack_end __attribute__((weak));
+extern void _IO_list_lock(void) __attribute__((weak));
+extern void _IO_list_unlock(void) __attribute__((weak));
+extern void _IO_list_resetlock(void) __attribute__((weak));
+// NOLINTEND(bugprone-reserved-identifier)
+
+static pthread_key_t exit_key;
+static bool exit_key_made; /* release and acquire publish the key */
+
+/* Until libc's constructor sets `environ`, the variables follow argc and argv on the first stack.
+ * A late dlopen after clearenv also lands here, and sees the environment as it was at exec. */
+static char **environment(void)
+{
+    if (environ != NULL || &__libc_stack_end == NULL || __libc_stack_end == NULL)
+        return environ;
+    char **stack = __libc_stack_end;
+    return stack + 1 + (uintptr_t)stack[0] + 1;
+}
+
+const char *sys_getenv(const char *name)
+{
+    int saved_errno = errno;
+    bool secure = getauxval(AT_SECURE) != 0;
+    errno = saved_errno;
+    size_t length = strlen(name);
+    for (char **entry = secure ? NULL : environment(); entry != NULL && *entry != NULL; entry++) {
+        if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=')
+            return *entry + length + 1;
+    }
+    return NULL;
+}
+
+void sys_on_thread_exit(void (*handler)(void *value))
+{
+    store_release(&exit_key_made, pthread_key_create(&exit_key, handler) == 0);
+}
+
+void sys_on_fork(void (*prepare)(void), void (*parent)(void), void (*child)(void))
+{
+    pthread_atfork(prepare, parent, child);
+}
+
+bool sys_watch_thread(void *value)
+{
+    int saved_errno = errno;
+    bool watched = load_acquire(&exit_key_made) && pthread_setspecific(exit_key, value) == 0;
+    errno = saved_errno;
+    return watched;
+}
+
+void sys_stdio_lock(void)
+{
+    if (_IO_list_lock != NULL)
+        _IO_list_lock();
+}
+
+void sys_stdio_unlock(bool in_child)
+{
+    /* glibc has already reset the lock in the child of a threaded parent. */
+    void (*unlock)(void) = in_child ? _IO_list_resetlock : _IO_list_unlock;
+    if (unlock != NULL)
+        unlock();
+}
+
+const char *sys_single_threaded_flag(void)
+{
+    static const char never = 0;
+    return &__libc_single_threaded != NULL ? &__libc_single_threaded : &never;
+}
