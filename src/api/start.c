@@ -1,8 +1,9 @@
 #include "api/start.h"
 
 #include "api/option_parser.h"
-#include "heap/config.h"
+#include "diagnose/diagnostics.h"
 #include "heap/fork.h"
+#include "heap/metadata.h"
 #include "heap/thread_cache.h"
 #include "sys/process.h"
 
@@ -17,6 +18,10 @@ static bool start_locked(void)
         option_set(&options, "stats", level);
     if (!heap_start(&options))
         return false;
+    if (!diagnostics_start()) {
+        metadata_abandon();
+        return false;
+    }
     config_seal();
     store_release(&start.is_done, true);
     return true;
@@ -38,5 +43,6 @@ bool start_now(void)
 /* Early, so that the fork handlers are the first registered and no sandbox is up yet. */
 __attribute__((constructor(101))) static void on_load(void)
 {
-    ensure_started();
+    if (ensure_started())
+        diagnostics_watch_exit();
 }

@@ -61,6 +61,16 @@ struct redoubt_stats {
 /* Fills the first `stats_bytes` of `stats`; pass sizeof *stats. Unknown fields become zero. */
 void redoubt_get_stats(struct redoubt_stats *stats, size_t stats_bytes);
 
+enum redoubt_stats_format {
+    REDOUBT_STATS_SUMMARY = 1,
+    REDOUBT_STATS_TABLES = 2, /* adds exact totals, size classes and arenas */
+    REDOUBT_STATS_ALL = 3,    /* adds caches and events */
+    REDOUBT_STATS_JSON = 4    /* everything, on one line */
+};
+
+/* Writes statistics to an open file. Returns 0, EINVAL or ENOMEM; a failed write goes unnoticed. */
+int redoubt_write_stats(int descriptor, enum redoubt_stats_format format);
+
 #ifdef __cplusplus
 }
 #endif

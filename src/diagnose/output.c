@@ -1,0 +1,115 @@
+#include "diagnose/output.h"
+
+#include "diagnose/diagnostics.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <string.h>
+
+/* Formats a number backwards from `end`, and returns its start. */
+static char *format_number(char *end, uint64_t value, unsigned base)
+{
+    *--end = '\0';
+    do {
+        *--end = "0123456789abcdef"[value % base];
+        value /= base;
+    } while (value != 0);
+    return end;
+}
+
+void print(struct text *text, const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    for (; *format != '\0'; format++) {
+        char buffer[24] = {*format};
+        const char *piece = buffer;
+        size_t width = 0;
+        if (*format == '%') {
+            while (*++format >= '0' && *format <= '9')
+                width = 10 * width + (size_t)(*format - '0');
+            if (*format == 's') {
+                piece = va_arg(values, const char *);
+            } else if (*format == 'l' && *++format == 'd') {
+                text_add_signed(text, va_arg(values, int64_t));
+                continue;
+            } else if (*format != '%') {
+                piece = format_number(buffer + sizeof buffer, va_arg(values, uint64_t),
+                                      *format == 'x' ? 16 : 10);
+            }
+        }
+        for (; width > strlen(piece); width--)
+            text_add(text, " ");
+        text_add(text, piece);
+    }
+    va_end(values);
+}
+
+int output_open(const char *pattern, enum file_mode mode)
+{
+    /* A text serves as the path's buffer. One that overflows is cut, and so is not opened. */
+    struct text path = {.descriptor = -1};
+    const char *directory = config.diagnostics->directory;
+    size_t most_bytes = strlen(directory) + 1;
+    if (pattern[0] != '/' && directory[0] == '/')
+        print(&path, "%s/", directory);
+    for (const char *at = pattern; *at != '\0'; at++) {
+        bool is_id = at[0] == '%' && at[1] == 'p';
+        if (is_id)
+            text_add_decimal(&path, sys_process_id());
+        else
+            text_add(&path, (char[]){*at, '\0'});
+        at += is_id;
+        most_bytes += is_id ? sizeof "4194304" : 1;
+    }
+    int descriptor =
+        most_bytes < sizeof path.buffer ? sys_file_open(path.buffer, mode) : -ENAMETOOLONG;
+    if (descriptor < 0) {
+        path = (struct text){.descriptor = STDERR_DESCRIPTOR};
+        print(&path, "redoubt: cannot write \"");
+        text_add_escaped(&path, pattern, strlen(pattern));
+        print(&path, "\": errno %ld\n", -(long)descriptor);
+        text_flush(&path);
+    }
+    return descriptor;
+}
+
+/* The program may have closed the copy, and its number may now be a file of the program's. */
+static int kept_stderr(void)
+{
+    const struct diagnostics *state = config.diagnostics;
+    bool is_kept = state != NULL && state->stderr_identity != 0 &&
+                   state->stderr_identity == sys_file_identity(state->stderr_copy);
+    return is_kept ? state->stderr_copy : STDERR_DESCRIPTOR;
+}
+
+void output_begin(struct text *text, const char *pattern)
+{
+    int descriptor =
+        pattern[0] != '\0' && config.diagnostics != NULL ? output_open(pattern, FILE_APPEND) : -1;
+    text->length = 0;
+    text->descriptor = descriptor >= 0 ? descriptor : STDERR_DESCRIPTOR;
+    if (descriptor < 0 && config.diagnostics != NULL &&
+        load_relaxed(&config.diagnostics->is_exiting))
+        text->descriptor = kept_stderr();
+}
+
+void output_end(struct text *text)
+{
+    text_flush(text);
+    if (text->descriptor != STDERR_DESCRIPTOR && text->descriptor != kept_stderr())
+        sys_file_close(text->descriptor);
+}
+
+void output_keep_stderr(void)
+{
+    config.diagnostics->stderr_copy = sys_file_copy(STDERR_DESCRIPTOR);
+    config.diagnostics->stderr_identity = sys_file_identity(config.diagnostics->stderr_copy);
+}
+
+void output_drop_stderr(void)
+{
+    if (kept_stderr() != STDERR_DESCRIPTOR)
+        sys_file_close(config.diagnostics->stderr_copy);
+    config.diagnostics->stderr_identity = 0;
+}

@@ -1,0 +1,18 @@
+/* Statistics as text and JSON. Both functions pause the other threads, so no lock may be held. */
+#pragma once
+
+#include "heap/census.h"
+#include "sys/text.h"
+
+enum {
+    STATS_SUMMARY = 1,
+    STATS_TABLES, /* adds totals, classes and arenas */
+    STATS_ALL,    /* adds caches and events */
+};
+
+void statistics_take(struct census *census);
+uint64_t sum_of_rows(const uint64_t counts[ROW_COUNT]);
+
+/* Writes only after the other threads have resumed. JSON always holds everything. Returns false,
+ * with nothing written, if there is no memory for the tables. */
+bool statistics_write(struct text *text, uint64_t level, bool as_json);
