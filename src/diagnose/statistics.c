@@ -6,6 +6,8 @@
 #include "heap/cache_pause.h"
 #include "sys/kernel.h"
 
+#include <string.h>
+
 enum {
     JSON_VERSION = 1,
     MAX_COLUMNS = 12,
