@@ -15,11 +15,12 @@ local function show(node)
     return "(" .. table.concat(parts, " ") .. ")"
 end
 
-local window, checksum = {}, 0
+local window = {}
 for seed = 1, 650 do
     local tree = build(5, seed)
     local text = show(tree)
     window[seed % 450] = { tree, text }
-    checksum = (checksum * 33 + #text + text:byte(#text // 2)) % 1000000007
 end
-print(checksum)
+for _, kept in ipairs(window) do
+    print(kept[1].name, kept[2])
+end

@@ -1,6 +1,7 @@
 # Writes lines of words, splits them again, and builds an index and a table of word pairs.
 use strict;
 use warnings;
+use Digest::MD5 'md5_hex';
 
 my $state = 1;
 sub word {
@@ -19,4 +20,4 @@ my $report = '';
 $report .= "$_: @{ $places{$_} }; " . join(',', sort keys %{ $pairs{$_} // {} }) . "\n"
     for sort keys %places;
 $report =~ s/w{5,}/long/g;
-print scalar(keys %places), ' ', length $report, ' ', unpack('%32N*', $report), "\n";
+print scalar(keys %places), ' ', length $report, ' ', md5_hex($report), "\n";
