@@ -1,17 +1,25 @@
-cmake_minimum_required(VERSION 3.18)
-project(redoubt VERSION 1.0.0 LANGUAGES C)
+cmake_minimum_required(VERSION 3.21)
+project(redoubt VERSION 1.0.0 LANGUAGES C DESCRIPTION "Hardened, thread-caching malloc")
+
+if(NOT CMAKE_SYSTEM_NAME STREQUAL Linux OR NOT CMAKE_SIZEOF_VOID_P EQUAL 8)
+    message(FATAL_ERROR "Redoubt needs 64-bit Linux")
+endif()
 
 option(REDOUBT_TESTS "Build the tests" OFF)
 option(REDOUBT_FUZZ "Build the fuzz targets" OFF)
 option(REDOUBT_BENCH "Build the benchmark's workloads" OFF)
 option(REDOUBT_WERROR "Treat warnings as errors" OFF)
+option(REDOUBT_LTO "Optimise the shared library at link time, if the toolchain can" ON)
+option(REDOUBT_INSTALL "Build the launcher and the manual, and add the install rules" ${PROJECT_IS_TOP_LEVEL})
 
-if(NOT CMAKE_BUILD_TYPE AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
-    set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+if(PROJECT_IS_TOP_LEVEL)
+    set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+    if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+        set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+    endif()
 endif()
 set(CMAKE_C_STANDARD 11)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-
+set(CMAKE_C_EXTENSIONS ON)
 add_compile_options(-Wall -Wextra $<$<BOOL:${REDOUBT_WERROR}>:-Werror>)
 
 file(GLOB REDOUBT_SOURCES CONFIGURE_DEPENDS src/sys/*.c src/heap/*.c src/diagnose/*.c src/api/*.c)
@@ -23,18 +31,8 @@ target_compile_definitions(redoubt_internal INTERFACE _GNU_SOURCE REDOUBT_VERSIO
 # Otherwise the compiler may turn the allocator's own code into calls to the allocator.
 target_compile_options(redoubt_internal INTERFACE -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc -fno-builtin-free)
 
-add_library(redoubt_objects OBJECT ${REDOUBT_SOURCES})
-set_target_properties(redoubt_objects PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
-target_link_libraries(redoubt_objects PRIVATE redoubt_internal)
-target_compile_options(redoubt_objects PRIVATE -Wshadow -Wconversion -Wmissing-prototypes -fno-plt)
-
-add_library(redoubt SHARED $<TARGET_OBJECTS:redoubt_objects>)
-target_include_directories(redoubt INTERFACE src/include)
-target_link_options(redoubt PRIVATE -Wl,-z,nodelete,-z,initfirst,-z,now,-z,relro)
-
-add_library(redoubt_static STATIC $<TARGET_OBJECTS:redoubt_objects>)
-set_target_properties(redoubt_static PROPERTIES OUTPUT_NAME redoubt)
-target_include_directories(redoubt_static INTERFACE src/include)
+include(cmake/flags.cmake)
+include(cmake/libraries.cmake)
 
 if(REDOUBT_TESTS)
     enable_testing()

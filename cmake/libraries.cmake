@@ -1,0 +1,59 @@
+# libredoubt.so and libredoubt.a.
+set(export_map ${CMAKE_CURRENT_LIST_DIR}/exports.map)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${export_map})
+file(READ ${export_map} exports)
+string(REGEX MATCHALL "[_a-z][_a-zA-Z0-9]+\\*?;" exports "${exports}")
+list(REMOVE_ITEM exports "")
+set(aliases ${exports})
+list(FILTER aliases INCLUDE REGEX "^__libc_")
+list(TRANSFORM aliases REPLACE "^__libc_(.+)" "--defsym=\\0=\\1")
+
+# Never optimised at link time, so that tests can wrap functions and objcopy can read symbols.
+add_library(redoubt_objects OBJECT ${REDOUBT_SOURCES})
+target_link_libraries(redoubt_objects PRIVATE redoubt_flags)
+target_compile_options(redoubt_objects PRIVATE -fno-lto)
+set_target_properties(redoubt_objects PROPERTIES
+    POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden INTERPROCEDURAL_OPTIMIZATION OFF)
+
+if(REDOUBT_LTO AND REDOUBT_HAVE_LTO)
+    add_library(redoubt SHARED ${REDOUBT_SOURCES})
+    set_target_properties(redoubt PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON EXPORT_COMPILE_COMMANDS OFF)
+else()
+    add_library(redoubt SHARED $<TARGET_OBJECTS:redoubt_objects>)
+endif()
+set_target_properties(redoubt PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+    C_VISIBILITY_PRESET hidden LINK_DEPENDS ${export_map})
+target_link_libraries(redoubt PRIVATE $<BUILD_INTERFACE:redoubt_flags>)
+# nodelete: thread-exit and fork handlers point into it. noseparate-code: two mappings to load, not four.
+list(TRANSFORM aliases PREPEND LINKER: OUTPUT_VARIABLE alias_options)
+target_link_options(redoubt PRIVATE -pthread ${alias_options}
+    LINKER:--version-script=${export_map},--gc-sections,-O1
+    LINKER:-z,nodelete,-z,initfirst,-z,noseparate-code)
+
+# The archive holds one object, so that any use brings in the whole allocator with its constructor,
+# and so that internal names can be made local.
+#
+# The nothrow forms of new are left to the C++ runtime, because only it can catch what a new handler
+# throws and a static program has no way to reach it past ours. The two undefined names draw in the
+# runtime's means to throw std::bad_alloc. No relocation uses them, so a C program links without.
+set(object ${PROJECT_BINARY_DIR}/CMakeFiles/redoubt$<CONFIG>.o)
+list(TRANSFORM exports PREPEND --keep-global-symbol=)
+add_custom_command(OUTPUT ${object}
+    COMMAND ${CMAKE_LINKER} -r -o ${object} $<TARGET_OBJECTS:redoubt_objects> ${aliases}
+        -u __cxa_rethrow -u _ZNKSt9bad_alloc4whatEv
+    COMMAND ${CMAKE_OBJCOPY} --wildcard ${exports} --keep-global-symbol=_.stapsdt.base
+        --localize-symbol=_Zn*nothrow_t ${object}
+    DEPENDS redoubt_objects $<TARGET_OBJECTS:redoubt_objects> ${export_map}
+    COMMENT "Merging the allocator into one object" COMMAND_EXPAND_LISTS VERBATIM)
+add_library(redoubt_static STATIC ${object})
+set_target_properties(redoubt_static PROPERTIES OUTPUT_NAME redoubt LINKER_LANGUAGE C)
+
+foreach(library redoubt redoubt_static)
+    add_library(redoubt::${library} ALIAS ${library})
+    target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/src/include>)
+endforeach()
+# A program that never names malloc must get the allocator all the same.
+target_link_options(redoubt INTERFACE
+    "SHELL:-Wl,--push-state,--no-as-needed \"$<TARGET_LINKER_FILE:redoubt::redoubt>\" -Wl,--pop-state")
+target_link_options(redoubt_static INTERFACE -pthread LINKER:-u,redoubt_version)
