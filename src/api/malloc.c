@@ -82,15 +82,41 @@ EXPORT void *calloc(size_t count, size_t element_bytes)
     return block;
 }
 
+static NEVER_INLINE void *realloc_new_slow(size_t size, const void *caller)
+{
+    return allocate("realloc", size, MIN_ALIGNMENT, caller);
+}
+
+static NEVER_INLINE void realloc_free_slow(void *pointer, size_t size, const void *caller)
+{
+    (void)size;
+    dispatch_free(&(struct call){.name = "realloc", .caller = caller}, pointer,
+                  &(struct claim){.family = FAMILY_MALLOC});
+}
+
 EXPORT void *realloc(void *pointer, size_t size)
 {
-    const struct call call = {.name = "realloc", .caller = CALLER()};
     if (pointer == NULL)
-        return fast_allocate(size, FAMILY_MALLOC, "realloc", malloc_slow);
-    if (size != 0)
-        return dispatch_reallocate(&call, pointer, size);
-    dispatch_free(&call, pointer, &(struct claim){.family = FAMILY_MALLOC});
-    return NULL;
+        return fast_allocate(size, FAMILY_MALLOC, "realloc", realloc_new_slow);
+    void *moved = NULL;
+    if (size != 0) {
+        size_t old_size;
+        enum fast_resize result = fast_resize(pointer, size, &old_size);
+        if (result == RESIZE_DONE)
+            return pointer;
+        if (result == RESIZE_SLOWLY)
+            return dispatch_reallocate(&(struct call){.name = "realloc", .caller = CALLER()},
+                                       pointer, size);
+        /* The slack of a slot with headroom has to fit in the state word. */
+        bool gets_headroom = is_creeping(old_size, size) && size <= STATE_DETAIL_LIMIT;
+        moved = fast_allocate_within(size, gets_headroom ? with_headroom(size) : size,
+                                     FAMILY_MALLOC, "realloc", realloc_new_slow);
+        if (moved == NULL)
+            return NULL;
+        memcpy(moved, pointer, size_min(size, old_size));
+    }
+    fast_free(pointer, FAMILY_MALLOC, false, 0, "realloc", realloc_free_slow);
+    return moved;
 }
 
 static bool is_power_of_two(size_t value)

@@ -57,6 +57,8 @@ const struct option option_table[] = {
      "slabs between two guards"},
     {FIELD(huge_pages), OPTION_SWITCH, 0, 1, ALWAYS(1),
      "ask for transparent huge pages where a heap is dense"},
+    {FIELD(vectors), OPTION_NUMBER, 0, 2, ALWAYS(2),
+     "the widest vectors to use, if the processor has them: 0 base, 1 AVX2, 2 AVX-512"},
     {FIELD(membarrier), OPTION_SWITCH, 0, 1, ALWAYS(1),
      "use membarrier to reach other threads' caches; without it that takes 30 ms"},
     {FIELD(limit), OPTION_BYTES, 0, TIB(128), ALWAYS(0),

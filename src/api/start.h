@@ -1,6 +1,7 @@
 /* Start-up, which the first call or the library's constructor runs, whichever comes first. */
 #pragma once
 
+#include "heap/config.h"
 #include "sys/atomic.h"
 #include "sys/lock.h"
 

@@ -49,7 +49,7 @@ static bool take_small(struct cache *cache, const struct request *request, uint3
     if (request->zeroed && !known_zero)
         wipe_sparse(entry.block, request->size);
     *block = (struct block){TIER_SMALL, entry.block, request->size, 0,
-                            .slot = {.layout = layout, .state = (uint16_t *)entry.state}};
+                            .slot = {.stride = layout->stride, .state = (uint16_t *)entry.state}};
     return true;
 }
 
@@ -93,7 +93,7 @@ static bool take_wide(struct cache *cache, const struct request *request, size_t
     size_t padded = capacity + (request->alignment > PAGE_BYTES ? request->alignment : 0);
     bool fits_heap = padded <= config.heap_bytes / 2;
     /* A low threshold must not use up the process's mappings. */
-    bool wants_mapping = padded >= tuning_get(TUNING_MMAP_THRESHOLD) && huge_has_maps_to_spare();
+    bool wants_mapping = padded >= mapping_threshold(request->growing) && huge_has_maps_to_spare();
     if (fits_heap && !wants_mapping)
         return take_large(cache, request, capacity, block);
     return take_huge(cache, request, capacity, block);
@@ -129,7 +129,7 @@ uintptr_t block_allocate(struct cache *cache, const struct request *request)
 void block_release(struct cache *cache, const struct block *block)
 {
     if (block->tier == TIER_SMALL) {
-        slot_wipe(block->start, block->size, block->slot.layout->stride);
+        slot_wipe(block->start, block->size, block->slot.stride);
         cache_put_small(cache, unit_entry_class(block->slot.map_entry),
                         (struct entry){block->start, (uintptr_t)block->slot.state});
     } else if (block->tier == TIER_LARGE) {

@@ -7,10 +7,11 @@
 #include "heap/unsorted.h"
 
 enum {
-    FASTBIN_BYTES = 128 << 10,
+    FASTBIN_BYTES = 32 << 10,
     FASTBIN_MAX_BLOCKS = 256,
     /* Purging to offset growth works in steps of this, to keep the calls few. */
     OFFSET_STEP_PAGES = 256,
+    AGEING_GROWTH_DIVISOR = 32,
 };
 
 static void consolidate(struct arena *arena)
@@ -19,13 +20,16 @@ static void consolidate(struct arena *arena)
         return;
     for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++) {
         struct stack *fastbin = &arena->classes[size_class].fastbin;
-        while (fastbin->count > 0) {
-            struct entry entry = stack_pop(fastbin);
-            slab_put(slab_of(entry.block), entry);
-        }
+        slabs_put(fastbin->entries, fastbin->count);
+        stack_drop_oldest(fastbin, fastbin->count);
     }
     arena->fastbin_blocks = 0;
     arena->events[EVENT_CONSOLIDATE]++;
+}
+
+static size_t resident_pages(const struct arena *arena)
+{
+    return arena_system_pages(arena) - arena->slabs.used_pages + arena->slabs.touched_pages;
 }
 
 static void purge_offset(struct zone *zone, size_t pages)
@@ -39,10 +43,18 @@ static void purge_offset(struct zone *zone, size_t pages)
  * a new peak, the other gives up dirty pages. */
 static void note_growth(struct arena *arena, struct zone *other)
 {
-    if (arena_system_pages(arena) <= arena->peak_pages)
+    if (resident_pages(arena) <= arena->peak_pages)
         return;
-    purge_offset(other, arena_system_pages(arena) - arena->peak_pages);
-    arena->peak_pages = size_max(arena->peak_pages, arena_system_pages(arena));
+    purge_offset(other, resident_pages(arena) - arena->peak_pages);
+    /* Growth ages slabs as time does, so that a few survivors do not pin a past phase's pages. */
+    if (resident_pages(arena) >= arena->next_ageing_pages) {
+        for (uint32_t slot = 0; slot < arena->slabs.heap_count; slot++)
+            slabs_decay(arena->slabs.heaps[slot], 1, true);
+        arena->next_ageing_pages =
+            resident_pages(arena) +
+            size_max(resident_pages(arena) / AGEING_GROWTH_DIVISOR, OFFSET_STEP_PAGES);
+    }
+    arena->peak_pages = size_max(arena->peak_pages, resident_pages(arena));
 }
 
 static void trim_excess(struct zone *zone)
@@ -66,9 +78,9 @@ void arena_fill(struct arena *arena, uint32_t size_class, struct stack *stack, u
             if (!slab_new(arena, size_class, true))
                 break;
         }
-        note_growth(arena, &arena->large);
         slabs_take(arena, size_class, stack, target);
     }
+    note_growth(arena, &arena->large);
     arena_unlock(arena);
 }
 
@@ -90,8 +102,7 @@ static void take_batch(struct arena *arena, uint32_t size_class, const struct en
         arena->events[EVENT_FASTBIN_PUT]++;
         return;
     }
-    for (uint32_t i = 0; i < count; i++)
-        slab_put(slab_of(entries[i].block), entries[i]);
+    slabs_put(entries, count);
     trim_excess(&arena->slabs);
 }
 
@@ -168,7 +179,7 @@ static bool zone_decay(struct zone *zone, uint32_t passes)
 {
     bool released = false;
     for (uint32_t slot = 0; slot < zone->heap_count; slot++) {
-        released |= slabs_decay(zone->heaps[slot], passes);
+        released |= slabs_decay(zone->heaps[slot], passes, false);
         released |= heap_decay(zone->heaps[slot], passes);
         arena_unlock(zone->arena);
         arena_lock(zone->arena);

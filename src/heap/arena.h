@@ -24,7 +24,8 @@ struct arena {
     size_t large_chunks; /* used ones: live, or in a cache */
     size_t unsorted_bytes;
     uint64_t unsorted_decay_mark; /* EVENT_UNSORTED_IN at the last decay pass */
-    size_t peak_pages;            /* of system memory: used and dirty pages */
+    size_t peak_pages;            /* of system memory, less the untouched pages of slabs */
+    size_t next_ageing_pages;
     size_t fastbin_blocks;
     uint64_t events[EVENT_COUNT];
     struct arena_class classes[CLASS_COUNT];

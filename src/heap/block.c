@@ -10,7 +10,7 @@ static struct block find_small(uintptr_t address, const struct slot *slot)
     if (word == 0)
         return no_block;
     return (struct block){TIER_SMALL, address - slot->offset,
-                          (size_t)slot->layout->stride - state_detail(word), word, .slot = *slot};
+                          (size_t)slot->stride - state_detail(word), word, .slot = *slot};
 }
 
 /* The block that last started at a page, if its pages reach `address`. */
@@ -143,7 +143,7 @@ struct seal block_seal(const struct block *block)
 {
     if (block->tier == TIER_SMALL)
         return (struct seal){block->start, block->size,
-                             canary_width(block->slot.layout->stride - block->size - 1), true};
+                             canary_width(block->slot.stride - block->size - 1), true};
     return (struct seal){block->start, block->size, CANARY_BYTES, block->start % PAGE_BYTES != 0};
 }
 
@@ -159,7 +159,7 @@ void block_issue(struct block *block, enum family family, bool watched)
 {
     seal_write(block_seal(block));
     if (block->tier == TIER_SMALL) {
-        block->word = state_make(family, watched, block->slot.layout->stride - block->size, 0);
+        block->word = state_make(family, watched, block->slot.stride - block->size, 0);
         store_release(block->slot.state, (uint16_t)block->word);
         return;
     }

@@ -12,8 +12,8 @@
 struct slot {
     const uint64_t *map_place;
     uint64_t map_entry;
-    const struct slab_layout *layout;
     uint16_t *state;
+    uint32_t stride;
     uint32_t offset; /* of the address from the slot's block */
 };
 
@@ -26,13 +26,14 @@ static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
     slot->map_entry = load_acquire(slot->map_place);
     if (UNLIKELY(slot->map_entry == 0))
         return false;
-    slot->layout = &config.layouts[unit_entry_class(slot->map_entry)];
+    const struct slab_layout *layout = &config.layouts[unit_entry_class(slot->map_entry)];
     uint32_t offset = unit_entry_offset(slot->map_entry, address);
-    if (UNLIKELY(offset < slot->layout->first_offset))
+    if (UNLIKELY(offset < layout->first_offset))
         return false;
-    uint32_t index = slot_at(slot->layout, offset);
+    uint32_t index = slot_at(layout, offset);
     slot->state = &((struct slab *)unit_entry_record(slot->map_entry))->state[index];
-    slot->offset = offset - slot_offset(slot->layout, index);
+    slot->stride = layout->stride;
+    slot->offset = offset - slot_offset(layout, index);
     return true;
 }
 

@@ -5,7 +5,7 @@
 #include "heap/random.h"
 
 enum {
-    BIN_MAX_BYTES = 64 << 10,
+    BIN_MAX_BYTES = 32 << 10,
     BIN_MAX_BLOCKS = 128,
     /* The shuffle of a refill is what hides the order of slots, so it takes at least this many. */
     FILL_MIN_BLOCKS = 4,
@@ -103,6 +103,7 @@ static void open_bin(struct cache *cache, uint32_t index)
         cache->unused_storage = bin->stack.entries + bin->max_limit;
     }
     bin->fill_shift = 1;
+
     cache->committed_bytes += (size_t)bin->quarantine.depth * bin->stride;
     set_limit(cache, bin, bin_first_limit(index));
 }
@@ -142,8 +143,10 @@ static struct bin *bin_with_room(struct cache *cache, uint32_t index)
     return bin;
 }
 
-static void shuffle(struct stack *stack, uint64_t *random)
+static void shuffle(const struct stack *bin_stack, uint64_t *random)
 {
+    struct stack copy = *bin_stack; /* stays in registers */
+    struct stack *stack = &copy;
     uint64_t bits = 0;
     for (uint32_t i = 1; i < stack->count; i++, bits >>= 16) {
         if (i % 4 == 1)
@@ -256,12 +259,10 @@ void cache_put_large(struct cache *cache, struct chunk chunk)
 
 void cache_collect(struct cache *cache)
 {
-    for (uint32_t step = 0; step < CACHE_BIN_COUNT; step++) {
-        cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
-        if (cache->bins[cache->gc_bin].stack.limit != 0)
-            break;
-    }
-    uint32_t index = cache->gc_bin;
+    /* A round lasts as many ticks however few bins are open, so that a low water means disuse. */
+    uint32_t index = cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
+    if (cache->bins[index].stack.limit == 0)
+        return;
     struct bin *bin = &cache->bins[index];
     struct stack *stack = &bin->stack;
     if (stack->low_water > 0) {
@@ -295,6 +296,7 @@ static void drain_bin(struct cache *cache, uint32_t index, struct cache *heir)
     }
     flush_oldest(cache, index, bin->stack.count);
     set_limit(cache, bin, 0);
+
     cache->committed_bytes -= (size_t)bin->quarantine.depth * bin->stride;
 }
 

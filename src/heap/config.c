@@ -3,6 +3,7 @@
 #include "heap/address_map.h"
 #include "heap/arena_list.h"
 #include "heap/cache_list.h"
+#include "heap/fast_path.h"
 #include "heap/huge.h"
 #include "heap/ledger.h"
 #include "heap/metadata.h"
@@ -47,9 +48,9 @@ static void choose_defences(const struct options *options)
         config.options.cache_max = 0;
     bool checks = config.options.check_freed != CHECK_FREED_NEVER;
     config.known_zero_limit_bytes = checks ? WHOLE_CHECK_MAX_STRIDE - SLOT_SPARE_BYTES + 1 : 0;
-    config.inline_wipe_max_bytes = options->wipe ? SHORT_MAX_BYTES : STRIDE_MAX_BYTES;
-    if (options->quarantine_random)
-        config.inline_wipe_max_bytes = 0;
+    enum vectors vectors = (enum vectors)size_min(sys_vectors(), options->vectors);
+    config.are_zero = zero_test_for(vectors);
+    fast_path_start(vectors);
 }
 
 static void choose_geometry(const struct machine *machine)

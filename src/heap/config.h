@@ -3,8 +3,10 @@
 #pragma once
 
 #include "heap/options.h"
+#include "pure/entry.h"
 #include "pure/slab_layout.h"
-#include "sys/compiler.h"
+#include "pure/state_word.h"
+#include "sys/vectors.h"
 
 /* The width of a guard: a whole number of pages at every supported page size. */
 #define GUARD_BYTES ((size_t)65536)
@@ -25,12 +27,19 @@ enum tuning {
     TUNING_COUNT,
 };
 
+struct bin;
+struct cache;
+
 struct config {
     _Alignas(CONFIG_ALIGNMENT) struct leaf **root;
     uint64_t canary_key;
     uint64_t canary_multiplier;
     const char *single_threaded;
-    uint32_t inline_wipe_max_bytes; /* strides that free handles without a call */
+    /* The ends of the fast paths (fast_path.c), or NULL where there is nothing to check or wipe. */
+    void *(*finish_allocate)(size_t size, uint32_t stride, struct entry entry, enum family family,
+                             const char *call);
+    void (*finish_free)(struct entry entry, struct cache *cache, struct bin *bin, size_t size);
+    zero_test *are_zero;
     size_t
         known_zero_limit_bytes; /* sizes below this are checked whole, so calloc need not clear */
     struct options options;
@@ -55,6 +64,11 @@ extern INTERNAL struct config config;
 static inline bool is_single_threaded(void)
 {
     return *config.single_threaded != 0;
+}
+
+static inline bool bytes_are_zero(uintptr_t start, size_t length)
+{
+    return config.are_zero(start, length);
 }
 
 /* Sets up the configuration and every structure under it. Returns false if memory is short. */

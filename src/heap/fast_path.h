@@ -1,5 +1,5 @@
-/* malloc and free for a small block and a ready bin: no lock, system call or division. Anything
- * unusual, misuse included, goes untouched to the caller's slow path, which starts afresh. */
+/* malloc, free and realloc for a small block and a ready bin: no lock, system call or division.
+ * Anything unusual, misuse included, goes untouched to the caller's slow path, which starts afresh. */
 #pragma once
 
 #include "heap/allocate.h"
@@ -11,31 +11,30 @@
 typedef void *slow_allocate_function(size_t size, const void *caller);
 typedef void slow_free_function(void *pointer, size_t size, const void *caller);
 
-/* The ends of both paths for strides that need a loop. They are tail calls, so that the short
- * strides save no registers. Both leave the thread's section. */
-void *fast_issue_long(uintptr_t block, uintptr_t state, size_t size, uint64_t word,
-                      const char *call);
-void fast_retire_long(uintptr_t block, uintptr_t state, size_t size, struct bin *bin);
+/* Sets config.finish_allocate and config.finish_free for the options and the processor. */
+void fast_path_start(enum vectors vectors);
 
-COLD _Noreturn void fast_report_lost_race(uintptr_t block, size_t size, const char *call);
+COLD _Noreturn void fast_report_lost_race(uintptr_t block, const char *call);
 COLD _Noreturn void fast_report_broken_seal(uintptr_t block, const char *call);
 
 static ALWAYS_INLINE void *fast_issue(struct cache *cache, struct entry entry, size_t size,
-                                      uint64_t word)
+                                      size_t slack, enum family family)
 {
-    slot_seal(entry.block, size, state_detail(word));
-    store_release((uint16_t *)entry.state, (uint16_t)word);
+    slot_seal(entry.block, size, slack);
+    store_release((uint16_t *)entry.state, (uint16_t)state_make(family, false, slack, 0));
     cache_leave_own(cache);
     return (void *)entry.block;
 }
 
-static ALWAYS_INLINE void *fast_allocate(size_t size, enum family family, const char *call,
-                                         slow_allocate_function *slow)
+/* Takes a slot for `capacity`, which is `size` or a little more. */
+static ALWAYS_INLINE void *fast_allocate_within(size_t size, size_t capacity, enum family family,
+                                                const char *call, slow_allocate_function *slow)
 {
     struct cache *cache = sys_thread()->cache;
-    if (UNLIKELY(cache == NULL || size > SMALL_MAX_BYTES || !cache_try_enter_own(cache)))
+    if (UNLIKELY(cache == NULL || capacity > SMALL_MAX_BYTES || !cache_try_enter_own(cache)))
         return slow(size, CALLER());
-    struct bin *bin = &cache->bins[class_of(config.class_table, size)];
+    struct bin *bin = &cache->bins[class_of(config.class_table, capacity)];
+    COMPUTE_ONCE(bin);
     int64_t countdown = cache->countdown - allocation_weight(size);
     if (UNLIKELY(countdown < 0 || bin->stack.count == 0)) {
         cache_leave_own(cache);
@@ -43,13 +42,33 @@ static ALWAYS_INLINE void *fast_allocate(size_t size, enum family family, const 
     }
     cache->countdown = countdown;
     bin->allocations++;
-    uint32_t stride = bin->stride;
     struct entry entry = stack_pop(&bin->stack);
-    uint64_t word = state_make(family, false, stride - size, 0);
-    if (config.options.check_freed != CHECK_FREED_NEVER &&
-        (stride > SHORT_MAX_BYTES || UNLIKELY(!short_is_zero(entry.block - 1, stride))))
-        return fast_issue_long(entry.block, entry.state, size, word, call);
-    return fast_issue(cache, entry, size, word);
+    if (config.finish_allocate != NULL)
+        return config.finish_allocate(size, bin->stride, entry, family, call);
+    return fast_issue(cache, entry, size, bin->stride - size, family);
+}
+
+static ALWAYS_INLINE void *fast_allocate(size_t size, enum family family, const char *call,
+                                         slow_allocate_function *slow)
+{
+    return fast_allocate_within(size, size, family, call, slow);
+}
+
+/* Enters the thread's section if `block` starts a slot. */
+static ALWAYS_INLINE bool fast_enter_slot(struct cache *cache, uintptr_t block, struct slot *slot)
+{
+    return LIKELY(cache != NULL && slot_find(block, slot) && slot->offset == 0 &&
+                  cache_try_enter_own(cache));
+}
+
+/* Takes a block from its owner and checks its seal, as block_claim does. */
+static ALWAYS_INLINE void fast_claim(const struct slot *slot, uintptr_t block, uint16_t word,
+                                     size_t size, const char *call)
+{
+    if (UNLIKELY(!slot_claim(slot, word)))
+        fast_report_lost_race(block, call);
+    if (UNLIKELY(!slot_seal_holds(block, size, state_detail(word))) && config.options.canary)
+        fast_report_broken_seal(block, call);
 }
 
 /* `claimed_size` counts only if `is_sized`, which is a constant. */
@@ -59,33 +78,56 @@ static ALWAYS_INLINE void fast_free(void *pointer, enum family family, bool is_s
     uintptr_t block = (uintptr_t)pointer;
     struct cache *cache = sys_thread()->cache;
     struct slot slot;
-    if (UNLIKELY(cache == NULL || !slot_find(block, &slot) || slot.offset != 0 ||
-                 !cache_try_enter_own(cache))) {
+    if (!fast_enter_slot(cache, block, &slot)) {
         slow(pointer, claimed_size, CALLER());
         return;
     }
     struct bin *bin = &cache->bins[unit_entry_class(slot.map_entry)];
+    COMPUTE_ONCE(bin);
     uint16_t word = load_acquire(slot.state);
-    uint32_t stride = slot.layout->stride;
-    size_t size = stride - state_detail(word);
+    size_t size = slot.stride - state_detail(word);
     if (UNLIKELY(!state_is_plain(word, family) || (is_sized && claimed_size != size) ||
                  bin->stack.count == bin->stack.limit)) {
         cache_leave_own(cache);
         slow(pointer, claimed_size, CALLER());
         return;
     }
-    if (UNLIKELY(!slot_claim(&slot, word)))
-        fast_report_lost_race(block, size, call);
-    if (UNLIKELY(!slot_seal_holds(block, size, state_detail(word))) && config.options.canary)
-        fast_report_broken_seal(block, call);
-    if (stride > config.inline_wipe_max_bytes) {
-        fast_retire_long(block, (uintptr_t)slot.state, size, bin);
+    fast_claim(&slot, block, word, size, call);
+    struct entry entry = {block, (uintptr_t)slot.state};
+    if (config.finish_free != NULL) {
+        config.finish_free(entry, cache, bin, size);
         return;
     }
-    if (config.options.wipe)
-        short_clear(block - 1, stride);
-    else
-        *canary_window(block, size, state_detail(word)).bytes = 0;
-    bin_quarantine(bin, (struct entry){block, (uintptr_t)slot.state});
+    *canary_window(block, size, state_detail(word)).bytes = 0;
+    bin_quarantine(bin, entry);
     cache_leave_own(cache);
+}
+
+enum fast_resize {
+    RESIZE_DONE,
+    RESIZE_BY_MOVING, /* the block is plain, live and small, and `*old_size` is its size */
+    RESIZE_SLOWLY,
+};
+
+/* Changes the size of a block whose slot suits the new one. */
+static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, size_t *old_size)
+{
+    uintptr_t block = (uintptr_t)pointer;
+    struct cache *cache = sys_thread()->cache;
+    struct slot slot;
+    if (size > SMALL_MAX_BYTES || !fast_enter_slot(cache, block, &slot))
+        return RESIZE_SLOWLY;
+    uint16_t word = load_acquire(slot.state);
+    enum fast_resize result =
+        state_is_plain(word, FAMILY_MALLOC) ? RESIZE_BY_MOVING : RESIZE_SLOWLY;
+    *old_size = slot.stride - state_detail(word);
+    if (result == RESIZE_BY_MOVING && slot_suits(slot.stride, size)) {
+        result = RESIZE_DONE;
+        fast_claim(&slot, block, word, *old_size, "realloc");
+        slot_reseal(block, *old_size, size, slot.stride);
+        store_release(slot.state,
+                      (uint16_t)state_make(FAMILY_MALLOC, false, slot.stride - size, 0));
+    }
+    cache_leave_own(cache);
+    return result;
 }

@@ -42,6 +42,7 @@ struct options {
     uint64_t heap_size;
     uint64_t slab_run;
     uint64_t huge_pages;
+    uint64_t vectors;
     uint64_t membarrier;
     uint64_t limit;
 

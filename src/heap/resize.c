@@ -9,19 +9,12 @@ static bool is_snug(size_t size, size_t capacity)
     return size <= capacity && size >= capacity / 2;
 }
 
-static void forget_tail(const struct block *block, size_t size)
-{
-    if (size < block->size && config.options.wipe)
-        wipe_sparse(block->start + size, block->size - size);
-}
-
 static bool resize_small(const struct block *block, size_t size)
 {
-    uint32_t stride = block->slot.layout->stride;
-    if (!stride_holds(stride, size) || stride - size >= STATE_DETAIL_LIMIT ||
-        !is_snug(size + MIN_ALIGNMENT, stride + MIN_ALIGNMENT))
+    if (!slot_suits(block->slot.stride, size))
         return false;
-    forget_tail(block, size);
+    if (size < block->size && config.options.wipe)
+        wipe_sparse(block->start + size, block->size - size);
     return true;
 }
 
@@ -35,7 +28,8 @@ static bool resize_large(const struct block *block, size_t size)
     if (size <= SMALL_MAX_BYTES / 2 || (is_fixed && !is_snug(span, large_capacity(chunk))))
         return false;
     if (span > large_capacity(chunk))
-        return size <= config.heap_bytes / 2 &&
+        return (size < mapping_threshold(true) ||
+                (size <= config.heap_bytes / 2 && !huge_has_maps_to_spare())) &&
                arena_extend_large(chunk, (uint32_t)pages_for(span));
     if (size < block->size) {
         large_retire(chunk, offset + size, block_span(offset, block->size));
@@ -51,12 +45,14 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size)
     if (size <= SMALL_MAX_BYTES || block->size <= SMALL_MAX_BYTES)
         return false;
     if (!is_snug(size, huge_capacity(block))) {
-        if (size < block->size && size < tuning_get(TUNING_MMAP_THRESHOLD))
+        if (size < block->size && size < mapping_threshold(true))
             return false;
         if (!(size > block->size && huge_remap(block, with_headroom(size))) &&
             !huge_remap(block, size))
             return false;
         cache->events[EVENT_REMAP]++;
+        if (size > block->size)
+            arena_make_room(cache->arena, huge_capacity(block) - block->size);
         block->size = size_min(block->size, huge_capacity(block) + CANARY_BYTES);
     }
     if (size < block->size)

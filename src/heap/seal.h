@@ -11,6 +11,9 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte
 /* The class that holds 4 KiB. */
 #define WHOLE_CHECK_MAX_STRIDE 4160U
 
+/* Clears the pages that are not zero already, so that untouched ones do not become resident. */
+void wipe_sparse(uintptr_t start, size_t length);
+
 /* Keyed by address, so one block's canary does not serve for another. The byte swap brings the
  * product's strong high bits first. The first byte is also the fence. */
 static ALWAYS_INLINE uint64_t canary_for(uintptr_t block)
@@ -48,6 +51,18 @@ static ALWAYS_INLINE bool slot_seal_holds(uintptr_t block, size_t size, size_t s
     return (after | (uint8_t)(((uint8_t *)block)[-1] ^ canary)) == 0;
 }
 
+/* Moves the canary of a block in use. The bytes that it gives up become zero if wiping is on. */
+static ALWAYS_INLINE void slot_reseal(uintptr_t block, size_t old_size, size_t size, size_t stride)
+{
+    struct canary_window window = canary_window(block, old_size, stride - old_size);
+    *window.bytes &= ~(UINT64_MAX << window.block_bits);
+    if (size < old_size && config.options.wipe)
+        wipe_sparse(block + size, old_size - size);
+    window = canary_window(block, size, stride - size);
+    *window.bytes = (*window.bytes & ~(UINT64_MAX << window.block_bits)) | canary_for(block)
+                                                                               << window.block_bits;
+}
+
 /* The same for any tier, touching no byte of the block itself. */
 struct seal {
     uintptr_t block;
@@ -60,9 +75,6 @@ void seal_write(struct seal seal);
 /* Reports an overflow or an underflow. */
 void seal_verify(struct seal seal);
 void seal_erase_canary(struct seal seal);
-
-/* Clears the pages that are not zero already, so that untouched ones do not become resident. */
-void wipe_sparse(uintptr_t start, size_t length);
 
 /* Reports a write after free unless the range is zero. `block` is its last owner, or 0. */
 void verify_zero(uintptr_t start, size_t length, uintptr_t block);

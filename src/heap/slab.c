@@ -110,23 +110,30 @@ static void mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
 /* Takes one ascending series of free slots, at least one. */
 static void take_series(struct slab *slab, struct stack *stack, uint32_t target)
 {
-    const struct slab_layout *layout = &config.layouts[slab->size_class];
+    /* Copies, which the compiler can keep in registers across the stores. */
+    const struct slab_layout layout = config.layouts[slab->size_class];
+    struct stack filling = *stack;
     uintptr_t start = chunk_address(slab_chunk(slab));
     uint32_t first = bitmap_find(slab->free_map, slab->cursor);
     if (first == BITMAP_BITS)
         first = bitmap_find(slab->free_map, 0);
     uint32_t last = first;
-    /* A slab has fewer slots than the map has bits, so the search can start past the last. */
-    for (uint32_t slot = first; slot < BITMAP_BITS && stack->count < target;
-         slot = bitmap_find(slab->free_map, slot + 1)) {
-        bitmap_clear(slab->free_map, slot);
-        stack_push(stack, (struct entry){start + slot_offset(layout, slot),
-                                         (uintptr_t)&slab->state[slot]});
-        slab->free_count--;
-        last = slot;
+    for (uint32_t word_start = first; word_start < BITMAP_BITS && filling.count < target;) {
+        uint64_t *word = &slab->free_map[word_start / 64];
+        uint64_t rest = *word >> word_start % 64 << word_start % 64;
+        uint64_t kept = *word - rest;
+        for (; rest != 0 && filling.count < target; rest &= rest - 1) {
+            last = word_start / 64 * 64 + (uint32_t)__builtin_ctzl(rest);
+            stack_push(&filling, (struct entry){start + slot_offset(&layout, last),
+                                                (uintptr_t)&slab->state[last]});
+        }
+        *word = kept | rest;
+        word_start = word_start / 64 * 64 + 64;
     }
-    slab->cursor = config.options.quarantine_random ? random_slot(slab->arena, slab->size_class)
-                                                    : (uint16_t)last;
+    slab->free_count = (uint16_t)(slab->free_count - (filling.count - stack->count));
+    *stack = filling;
+    if (config.options.quarantine_random)
+        slab->cursor = random_slot(slab->arena, slab->size_class);
     slab->age = 0;
     slab->heap->has_pending_slabs = true;
     mark_dirty(slab, first, last);
@@ -147,20 +154,33 @@ void slabs_take(struct arena *arena, uint32_t size_class, struct stack *stack, u
     arena->classes[size_class].taken_blocks += stack->count - count_before;
 }
 
-void slab_put(struct slab *slab, struct entry entry)
+static void note_returns(struct slab *slab, uint32_t count)
 {
     struct arena *arena = slab->arena;
-    bitmap_set(slab->free_map, slab_slot(slab, entry));
-    arena->classes[slab->size_class].taken_blocks--;
+    arena->classes[slab->size_class].taken_blocks -= count;
     slab->age = 0;
     slab->heap->has_pending_slabs = true;
     /* At the far end, which gives it time to gather more free slots, or to empty. */
-    if (slab->free_count++ == 0) {
+    if (slab->free_count == 0) {
         uint32_t tail = list_previous(&arena->slabs.lists, FIRST_SLAB_LIST + slab->size_class);
         list_insert_after(&arena->slabs.lists, tail, chunk_node(slab_chunk(slab)));
     }
+    slab->free_count = (uint16_t)(slab->free_count + count);
     if (slab->free_count == config.layouts[slab->size_class].slot_count)
         slab_delete(slab);
+}
+
+void slabs_put(const struct entry *entries, uint32_t count)
+{
+    for (uint32_t i = 0; i < count;) {
+        /* Blocks freed together often share a slab, which their state words then show. */
+        struct slab *slab = slab_of(entries[i].block);
+        size_t state_bytes = config.layouts[slab->size_class].slot_count * sizeof *slab->state;
+        uint32_t first = i;
+        for (; i < count && entries[i].state - (uintptr_t)slab->state < state_bytes; i++)
+            bitmap_set(slab->free_map, slab_slot(slab, entries[i]));
+        note_returns(slab, i - first);
+    }
 }
 
 static bool page_is_free(const struct slab *slab, uint32_t index)
@@ -185,7 +205,7 @@ static bool purge_free_pages(const struct slab *slab)
     return purged > 0;
 }
 
-bool slabs_decay(struct heap *heap, uint32_t passes)
+bool slabs_decay(struct heap *heap, uint32_t passes, bool only_sparse)
 {
     bool released = false;
     if (!heap->has_pending_slabs)
@@ -196,7 +216,8 @@ bool slabs_decay(struct heap *heap, uint32_t passes)
             heap->kind[page] == CHUNK_USED ? slab_of(page_address(heap, page)) : NULL;
         if (slab == NULL || slab->free_count == 0 || slab->age >= DECAY_AGE)
             continue;
-        slab->age = (uint8_t)(slab->age + passes);
+        if (!only_sparse || slab->free_count >= config.layouts[slab->size_class].slot_count / 4 * 3)
+            slab->age = (uint8_t)(slab->age + passes);
         if (slab->age >= DECAY_AGE)
             released |= purge_free_pages(slab);
         else

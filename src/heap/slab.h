@@ -20,8 +20,9 @@ bool slab_new(struct arena *arena, uint32_t size_class, bool may_grow);
 /* Pushes free slots of the class's listed slabs until the stack holds `target` or none is left. */
 void slabs_take(struct arena *arena, uint32_t size_class, struct stack *stack, uint32_t target);
 
-/* Returns a block. A slab that empties goes back to its zone. */
-void slab_put(struct slab *slab, struct entry entry);
+/* Returns blocks of one arena to their slabs. A slab that empties goes back to its zone. */
+void slabs_put(const struct entry *entries, uint32_t count);
 
-/* Ages a heap's slabs, and purges the pages that hold only free slots in those left alone. */
-bool slabs_decay(struct heap *heap, uint32_t passes);
+/* Ages a heap's slabs, and purges the pages that hold only free slots in those left alone.
+ * `only_sparse` passes over slabs that are not three quarters free. */
+bool slabs_decay(struct heap *heap, uint32_t passes, bool only_sparse);

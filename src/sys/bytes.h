@@ -42,5 +42,3 @@ static inline void bytes_touch(uintptr_t place)
 {
     __atomic_fetch_or((volatile uint8_t *)place, 0, __ATOMIC_RELAXED);
 }
-
-bool bytes_are_zero(uintptr_t start, size_t length);

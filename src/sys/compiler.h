@@ -9,6 +9,8 @@
 #define EXPORT __attribute__((visibility("default")))
 /* Lets other files address a variable directly instead of through the GOT. */
 #define INTERNAL __attribute__((visibility("hidden")))
+/* Stops gcc from deriving a pointer anew at each use. */
+#define COMPUTE_ONCE(variable) __asm__("" : "+r"(variable))
 #define LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 
 #ifdef REDOUBT_SCHEDULED

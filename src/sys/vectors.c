@@ -1,0 +1,92 @@
+#include "sys/vectors.h"
+
+/* glibc has already asked the processor. Asking again traps to the hypervisor, at start-up. */
+#if defined(__x86_64__) && __has_include(<sys/platform/x86.h>)
+#include <sys/platform/x86.h>
+#define HAS(glibc_name, compiler_name) CPU_FEATURE_ACTIVE(glibc_name)
+#elif defined(__x86_64__)
+#define HAS(glibc_name, compiler_name) (__builtin_cpu_init(), __builtin_cpu_supports(compiler_name))
+#else
+#define HAS(glibc_name, compiler_name) false
+#endif
+
+enum vectors sys_vectors(void)
+{
+    /* VBMI2 marks the processors that 512-bit vectors do not slow down. */
+    if (HAS(AVX512BW, "avx512bw") && HAS(AVX512_VBMI2, "avx512vbmi2") && HAS(BMI2, "bmi2"))
+        return VECTORS_AVX512;
+    return HAS(AVX2, "avx2") ? VECTORS_AVX2 : VECTORS_BASE;
+}
+
+typedef uint64_t vector32 __attribute__((vector_size(32), aligned(1), may_alias));
+typedef uint64_t vector64 __attribute__((vector_size(64), aligned(1), may_alias));
+
+enum { STEP_BYTES = 256 };
+
+static ALWAYS_INLINE bool base_step_is_zero(uintptr_t at)
+{
+    vector16 any = {0};
+#pragma GCC unroll 16
+    for (size_t i = 0; i < STEP_BYTES / sizeof any; i++)
+        any |= ((const vector16 *)at)[i];
+    return (any[0] | any[1]) == 0;
+}
+
+static ALWAYS_INLINE TARGET_AVX2 bool avx2_step_is_zero(uintptr_t at)
+{
+    const vector32 *v = (const vector32 *)at;
+    vector32 any = v[0] | v[1] | v[2] | v[3] | v[4] | v[5] | v[6] | v[7];
+    return (any[0] | any[1] | any[2] | any[3]) == 0;
+}
+
+static ALWAYS_INLINE TARGET_AVX512 bool avx512_step_is_zero(uintptr_t at)
+{
+    const vector64 *v = (const vector64 *)at;
+    vector64 any = v[0] | v[1] | v[2] | v[3];
+    return vector64_is_zero(any);
+}
+
+static ALWAYS_INLINE bool base_brief_is_zero(uintptr_t start, size_t length)
+{
+    uint64_t any = 0;
+    for (; length >= 16; length -= 16, start += 16)
+        any |= ((const loose_word *)start)[0] | ((const loose_word *)start)[1];
+    for (size_t i = 0; i < length; i++)
+        any |= ((const uint8_t *)start)[i];
+    return any == 0;
+}
+
+/* The first and last steps overlap their neighbours, so that those between can be aligned. */
+static ALWAYS_INLINE bool steps_are_zero(uintptr_t start, size_t length, bool (*step_is_zero)(uintptr_t at))
+{
+    uintptr_t last = start + length - STEP_BYTES;
+    if (!step_is_zero(start))
+        return false;
+    for (uintptr_t at = (start + STEP_BYTES) / 64 * 64; at < last; at += STEP_BYTES) {
+        if (!step_is_zero(at))
+            return false;
+    }
+    return step_is_zero(last);
+}
+
+static bool base_are_zero(uintptr_t start, size_t length)
+{
+    return length < STEP_BYTES ? base_brief_is_zero(start, length) : steps_are_zero(start, length, base_step_is_zero);
+}
+
+static TARGET_AVX2 bool avx2_are_zero(uintptr_t start, size_t length)
+{
+    return length < STEP_BYTES ? base_brief_is_zero(start, length) : steps_are_zero(start, length, avx2_step_is_zero);
+}
+
+static TARGET_AVX512 bool avx512_are_zero(uintptr_t start, size_t length)
+{
+    return length < STEP_BYTES ? masked_is_zero(start, length) : steps_are_zero(start, length, avx512_step_is_zero);
+}
+
+zero_test *zero_test_for(enum vectors vectors)
+{
+    if (vectors == VECTORS_AVX512)
+        return avx512_are_zero;
+    return vectors == VECTORS_AVX2 ? avx2_are_zero : base_are_zero;
+}
