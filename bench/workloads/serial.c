@@ -33,6 +33,7 @@ struct node {
     uint64_t value;
 };
 
+/* NOLINTBEGIN(misc-no-recursion): the depth is at most 20. */
 static struct node *build_tree(struct stream *stream, unsigned depth)
 {
     if (depth == 0)
@@ -53,6 +54,7 @@ static void drop_tree(struct stream *stream, struct node *node)
     stream->checksum += node->value;
     free(node);
 }
+/* NOLINTEND(misc-no-recursion) */
 
 /* One tree outlives many others, from a few nodes each to a quarter of a million. */
 void trees(struct stream *stream)

@@ -19,4 +19,4 @@ for order in json.loads(text):
     for part, count in order["items"]:
         parts[order["customer"]].append((part, count, order["note"].split()))
 report = "\n".join(f"{name}: {sorted(items)}" for name, items in sorted(parts.items()))
-print(len(text), len(set(report.split())), zlib.crc32(report.encode()))
+print(zlib.crc32(text.encode()), len(set(report.split())), zlib.crc32(report.encode()))
