@@ -103,7 +103,7 @@ void zone_purge_to(struct zone *zone, size_t kept_pages)
     for (uint32_t slot = zone->heap_count; slot-- > 0 && !zone->purge_refused;) {
         struct heap *heap = zone->heaps[slot];
         /* From the end, because chunks are cut from the start of free space. */
-        for (uint32_t next = heap->tags.page_count;
+        for (uint32_t next = heap->reserved_page;
              next > 0 && heap->dirty_pages > 0 && zone->dirty_pages > kept_pages;) {
             struct chunk chunk = {heap, tags_previous(&heap->tags, next)};
             next = chunk.page;
