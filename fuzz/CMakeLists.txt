@@ -1,0 +1,56 @@
+# Fuzz targets for libFuzzer, or for AFL++ when the compiler is afl-clang-fast. See docs/fuzzing.md.
+if(NOT CMAKE_C_COMPILER_ID STREQUAL Clang)
+    message(FATAL_ERROR "The fuzz targets need clang or afl-clang-fast")
+endif()
+
+set(FUZZ_ENGINE -fsanitize=fuzzer CACHE STRING "What links the engine")
+# Edges only: tracing comparisons is slow here, and fibres make the stack's depth meaningless.
+set(FUZZ_FEEDBACK -fsanitize-coverage=inline-8bit-counters,pc-table
+    CACHE STRING "Flags that guide the engine")
+set(FUZZ_CHECKS -DREDOUBT_CHECKED -fsanitize=address,undefined -fno-sanitize-recover=all
+    CACHE STRING "Flags for the scheduled targets")
+set(FUZZ_RACE_CHECKS -DREDOUBT_CHECKED -fsanitize=thread
+    CACHE STRING "Flags for the target with real threads")
+
+set(allocator_sources ${REDOUBT_SOURCES})
+list(FILTER allocator_sources EXCLUDE REGEX "/cxx_runtime\\.c$") # see harness/entry_points.c
+set(harness_sources program.c generator.c actor.c operations.c model.c entry_points.c session.c
+    fake_memory.c fake_process.c metadata_watch.c)
+list(TRANSFORM harness_sources PREPEND harness/)
+
+# The allocator and the harness, built for one way of running threads.
+function(add_harness name threads_source)
+    add_library(${name}_allocator STATIC ${allocator_sources})
+    set_target_properties(${name}_allocator PROPERTIES C_VISIBILITY_PRESET hidden)
+    target_link_libraries(${name}_allocator PUBLIC redoubt_internal)
+    target_compile_options(${name}_allocator PUBLIC ${ARGN} PRIVATE ${FUZZ_FEEDBACK})
+    target_link_options(${name}_allocator PUBLIC ${ARGN})
+    add_custom_command(TARGET ${name}_allocator POST_BUILD VERBATIM
+        COMMAND "${CMAKE_CURRENT_SOURCE_DIR}/prepare-archive" $<TARGET_FILE:${name}_allocator>)
+
+    add_library(${name} OBJECT ${harness_sources} ${threads_source})
+    target_include_directories(${name} PUBLIC .)
+    target_link_libraries(${name} PUBLIC -Wl,--whole-archive ${name}_allocator -Wl,--no-whole-archive)
+    target_link_options(${name} PUBLIC -pthread -Wl,--wrap=metadata_new,--wrap=metadata_new_pages)
+endfunction()
+
+add_harness(scheduled harness/fibres.c -DREDOUBT_SCHEDULED ${FUZZ_CHECKS})
+add_harness(free_running harness/real_threads.c ${FUZZ_RACE_CHECKS})
+
+function(add_fuzz_target name harness source)
+    add_executable(fuzz_${name} targets/${source})
+    target_compile_options(fuzz_${name} PRIVATE ${FUZZ_FEEDBACK})
+    target_link_libraries(fuzz_${name} PRIVATE ${harness} ${FUZZ_ENGINE})
+endfunction()
+
+add_fuzz_target(sequence scheduled sequence.c)
+add_fuzz_target(misuse scheduled misuse.c)
+add_fuzz_target(addresses scheduled addresses.c)
+add_fuzz_target(options scheduled options.c)
+add_fuzz_target(threads free_running sequence.c)
+
+add_executable(fuzz_print print.c harness/program.c)
+target_link_libraries(fuzz_print PRIVATE redoubt_internal)
+
+add_custom_target(fuzzers
+    DEPENDS fuzz_sequence fuzz_misuse fuzz_addresses fuzz_options fuzz_threads fuzz_print)

@@ -1,0 +1,235 @@
+#include "fakes.h"
+#include "session.h"
+#include "threads.h"
+
+#include "heap/config.h"
+#include "sys/kernel.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* The allocator puts its heaps between an eighth and a half of the way up to its first mapping's
+ * power of two. All of that must be memory that the sanitizer leaves to the program. */
+#if __has_feature(thread_sanitizer)
+#define SPACE_UNIT ((uintptr_t)1 << 32)
+#else
+#define SPACE_UNIT ((uintptr_t)1 << 40)
+#endif
+#define SPACE_START (17 * SPACE_UNIT)
+#define UNHINTED_START (65 * SPACE_UNIT)
+#define SPACE_END (72 * SPACE_UNIT)
+
+#define MAX_MAPPED_BYTES ((size_t)6 << 30)
+#define MAX_RANGES 4096
+
+/* Under the lock, as the kernel's table is. Neighbours are not merged. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct range ranges[MAX_RANGES];
+static size_t range_count;
+static size_t mapped_bytes;
+static bool may_leak;
+
+/* The first range that ends after the address. */
+static size_t index_after(uintptr_t address)
+{
+    size_t low = 0;
+    for (size_t high = range_count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (ranges[middle].end > address)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+static size_t bytes_mapped_in(uintptr_t start, size_t bytes)
+{
+    size_t total = 0;
+    for (size_t i = index_after(start); i < range_count && ranges[i].start < start + bytes; i++)
+        total += size_min(ranges[i].end, start + bytes) - size_max(ranges[i].start, start);
+    return total;
+}
+
+static void add_range(uintptr_t start, uintptr_t end)
+{
+    if (start >= end)
+        return;
+    EXPECT(range_count < MAX_RANGES);
+    size_t index = index_after(start);
+    memmove(&ranges[index + 1], &ranges[index], (range_count++ - index) * sizeof *ranges);
+    ranges[index] = (struct range){start, end};
+    mapped_bytes += end - start;
+}
+
+static void remove_range(uintptr_t start, uintptr_t end)
+{
+    for (size_t i; (i = index_after(start)) < range_count && ranges[i].start < end;) {
+        struct range old = ranges[i];
+        memmove(&ranges[i], &ranges[i + 1], (--range_count - i) * sizeof *ranges);
+        mapped_bytes -= old.end - old.start;
+        add_range(old.start, start);
+        add_range(end, old.end);
+    }
+}
+
+static void expect_pages(const char *call, uintptr_t start, size_t bytes, bool must_be_mapped)
+{
+    pthread_mutex_lock(&lock);
+    bool is_ours = bytes_mapped_in(start, bytes) == bytes;
+    pthread_mutex_unlock(&lock);
+    if ((start | bytes) % session.program.page_bytes != 0 || (must_be_mapped && !is_ours))
+        finding("%s(%#lx, %#zx) is not on whole pages of the allocator's own", call, start, bytes);
+}
+
+static void map(uintptr_t start, size_t bytes, int placement)
+{
+    if (mmap((void *)start, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | placement, -1, 0) !=
+        (void *)start)
+        finding("the harness cannot map %#lx: %s", start, strerror(errno));
+}
+
+static uintptr_t place(uintptr_t hint, size_t bytes)
+{
+    if (!session.program.ignores_hints && hint >= SPACE_START && hint + bytes <= SPACE_END &&
+        bytes_mapped_in(hint, bytes) == 0)
+        return hint;
+    uintptr_t start = UNHINTED_START;
+    for (size_t i = index_after(start); i < range_count && ranges[i].start < start + bytes; i++)
+        start = ranges[i].end;
+    return start;
+}
+
+uintptr_t sys_reserve(uintptr_t hint, size_t bytes)
+{
+    if (fake_call_fails())
+        return 0;
+    expect_pages(__func__, hint, bytes, false);
+    size_t limit = size_min(session.program.address_limit_bytes, MAX_MAPPED_BYTES);
+    uintptr_t start = 0;
+    pthread_mutex_lock(&lock);
+    if (bytes <= limit - mapped_bytes && range_count < MAX_RANGES / 2) {
+        start = place(hint, bytes);
+        map(start, bytes, MAP_FIXED_NOREPLACE);
+        add_range(start, start + bytes);
+    }
+    pthread_mutex_unlock(&lock);
+    actor->refusals += start == 0;
+    return start;
+}
+
+bool sys_decommit(uintptr_t start, size_t bytes)
+{
+    if (fake_call_fails())
+        return false;
+    expect_pages(__func__, start, bytes, true);
+    map(start, bytes, MAP_FIXED);
+    return true;
+}
+
+static void unmap(uintptr_t start, size_t bytes)
+{
+    pthread_mutex_lock(&lock);
+    munmap((void *)start, bytes);
+    remove_range(start, start + bytes);
+    pthread_mutex_unlock(&lock);
+}
+
+bool sys_unmap(uintptr_t start, size_t bytes)
+{
+    if (fake_call_fails()) {
+        shared_set(may_leak, true);
+        return false;
+    }
+    /* With no other thread, nobody can have taken what a failed remap left unmapped. */
+    expect_pages(__func__, start, bytes, !(is_single_threaded() && may_leak));
+    unmap(start, bytes);
+    return true;
+}
+
+bool sys_protect(uintptr_t start, size_t bytes, enum access access)
+{
+    static const int protections[] = {[ACCESS_NONE] = PROT_NONE,
+                                      [ACCESS_READ] = PROT_READ,
+                                      [ACCESS_WRITE] = PROT_READ | PROT_WRITE};
+    if (fake_call_fails())
+        return false;
+    if (start != (uintptr_t)&config)
+        expect_pages(__func__, start, bytes, true);
+    EXPECT(mprotect((void *)start, bytes, protections[access]) == 0);
+    return true;
+}
+
+/* Light guards are played by protections, so that runs do not depend on the real kernel. */
+bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
+{
+    const struct program *program = &session.program;
+    if (fake_call_fails())
+        return false;
+    expect_pages(__func__, start, bytes, true);
+    bool is_guarding = advice == ADVICE_GUARD || advice == ADVICE_UNGUARD;
+    if (is_guarding && program->light_guards != LIGHT_GUARDS_WORK)
+        return program->light_guards == LIGHT_GUARDS_IGNORED;
+    if (advice == ADVICE_PURGE || advice == ADVICE_GUARD) {
+        if (program->memory_is_locked)
+            return false;
+        EXPECT(madvise((void *)start, bytes, MADV_DONTNEED) == 0);
+    }
+    int protection = advice == ADVICE_GUARD ? PROT_NONE : PROT_READ | PROT_WRITE;
+    EXPECT(!is_guarding || mprotect((void *)start, bytes, protection) == 0);
+    return true;
+}
+
+bool sys_remap(uintptr_t from, size_t from_bytes, uintptr_t to, size_t to_bytes)
+{
+    bool fails = fake_call_fails();
+    expect_pages(__func__, from, from_bytes, true);
+    expect_pages(__func__, to, to_bytes, true);
+    if (fails) {
+        shared_set(may_leak, true);
+        if (session.program.seed % 2 == 1)
+            unmap(to, to_bytes);
+        return false;
+    }
+    pthread_mutex_lock(&lock);
+    EXPECT(mremap((void *)from, from_bytes, to_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, to) ==
+           (void *)to);
+    remove_range(from, from + from_bytes);
+    pthread_mutex_unlock(&lock);
+    return true;
+}
+
+size_t fake_memory_mapped_bytes(void)
+{
+    return mapped_bytes;
+}
+
+bool fake_memory_may_leak(void)
+{
+    return may_leak;
+}
+
+size_t fake_memory_ranges(const struct range **all)
+{
+    *all = ranges;
+    return range_count;
+}
+
+/* The kernel reads the signal set before it refuses the operation. */
+bool memory_is_readable(uintptr_t address)
+{
+    return syscall(SYS_rt_sigprocmask, -1, address / 8 * 8, NULL, 8) != 0 && errno != EFAULT;
+}
+
+void fake_memory_reset(void)
+{
+    while (range_count > 0) {
+        struct range last = ranges[range_count - 1];
+        unmap(last.start, last.end - last.start);
+    }
+    may_leak = false;
+}

@@ -1,0 +1,159 @@
+#include "fakes.h"
+#include "session.h"
+#include "threads.h"
+
+#include "heap/random.h"
+#include "pure/size_math.h"
+#include "sys/files.h"
+#include "sys/kernel.h"
+#include "sys/process.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define BOOT_MS 1000000
+#define FAKE_DESCRIPTOR 1000
+
+struct fake_process fake_process;
+
+/* What each thread has written, as far as it fits. */
+static char outputs[MAX_THREADS + 1][4096];
+static size_t output_lengths[MAX_THREADS + 1];
+
+bool fake_call_fails(void)
+{
+    if (!session.is_open)
+        return true; /* so the allocator's constructor starts nothing */
+    threads_system_call();
+    const struct step *step = actor->step;
+    bool fails = step != NULL && step->first_fault != 0 &&
+                 ++actor->system_calls >= step->first_fault &&
+                 actor->system_calls - step->first_fault < step->fault_count;
+    actor->refusals += fails;
+    return fails;
+}
+
+void sys_write(int descriptor, const char *text, size_t length)
+{
+    (void)descriptor;
+    if (!session.is_open)
+        return;
+    size_t *used = &output_lengths[actor->index];
+    length = size_min(length, sizeof outputs[0] - 1 - *used);
+    memcpy(&outputs[actor->index][*used], text, length);
+    *used += length;
+}
+
+const char *fake_process_take_output(void)
+{
+    outputs[actor->index][output_lengths[actor->index]] = '\0';
+    output_lengths[actor->index] = 0;
+    return outputs[actor->index];
+}
+
+void sys_abort(void)
+{
+    const char *text = fake_process_take_output();
+    if (session.on_report != NULL)
+        session.on_report(text);
+    finding("an unexpected report: %s", text);
+}
+
+uint64_t sys_now_ms(void)
+{
+    return BOOT_MS + shared_get(fake_process.now_ms);
+}
+
+void sys_entropy(uint64_t *words, size_t word_count)
+{
+    uint64_t state = session.program.seed;
+    for (size_t i = 0; i < word_count; i++)
+        words[i] = random_next(&state);
+}
+
+struct machine sys_machine(void)
+{
+    const struct program *program = &session.program;
+    if (!session.is_open)
+        return (struct machine){PAGE_BYTES, SIZE_MAX, 1};
+    return (struct machine){program->page_bytes, program->address_limit_bytes, program->cpu_count};
+}
+
+const char *sys_getenv(const char *name)
+{
+    return session.is_open && strcmp(name, "REDOUBT_OPTIONS") == 0 ? session.program.options : NULL;
+}
+
+void sys_on_fork(void (*prepare)(void), void (*parent)(void), void (*child)(void))
+{
+    fake_process.fork_prepare = prepare;
+    fake_process.fork_parent = parent;
+    fake_process.fork_child = child;
+}
+
+/* The real lock belongs to a real thread, and none of ours is ever inside stdio. */
+void sys_stdio_lock(void)
+{
+}
+
+void sys_stdio_unlock(bool in_child)
+{
+    (void)in_child;
+}
+
+/* A real key, which the reset deletes. */
+int fake_key_create(pthread_key_t *key, void (*destructor)(void *value))
+{
+    EXPECT(pthread_key_create(key, destructor) == 0);
+    fake_process.key = key;
+    return 0;
+}
+
+int fake_atexit(void (*handler)(void *argument), void *argument, void *module)
+{
+    EXPECT(argument == NULL && module == NULL && fake_process.at_exit == NULL);
+    fake_process.at_exit = handler;
+    return 0;
+}
+
+/* No file is touched, whatever the options say. */
+int sys_file_open(const char *path, enum file_mode mode)
+{
+    (void)path;
+    return mode == FILE_READ || fake_call_fails() ? -ENOENT : FAKE_DESCRIPTOR;
+}
+
+void sys_file_close(int descriptor)
+{
+    EXPECT(descriptor == FAKE_DESCRIPTOR);
+}
+
+int sys_file_copy(int descriptor)
+{
+    (void)descriptor;
+    return FAKE_DESCRIPTOR;
+}
+
+uint64_t sys_file_identity(int descriptor)
+{
+    return (uint64_t)descriptor;
+}
+
+/* These would differ from one process to the next. */
+uint32_t sys_process_id(void)
+{
+    return 1;
+}
+
+uint32_t sys_thread_id(void)
+{
+    return actor->index + 1;
+}
+
+void fake_process_reset(void)
+{
+    if (fake_process.key != NULL)
+        pthread_key_delete(*fake_process.key);
+    fake_process = (struct fake_process){0};
+    memset(output_lengths, 0, sizeof output_lengths);
+}

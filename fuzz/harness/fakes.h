@@ -1,0 +1,45 @@
+/* What stands in for the kernel and for libc, behind src/sys. */
+#pragma once
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* fake_memory.c: real mappings at repeatable addresses. A call on memory that the allocator has
+ * not mapped is a finding. */
+
+struct range {
+    uintptr_t start;
+    uintptr_t end;
+};
+
+size_t fake_memory_mapped_bytes(void);
+/* Whether a failed call has left addresses that the allocator cannot give back. */
+bool fake_memory_may_leak(void);
+/* All mappings, in order. */
+size_t fake_memory_ranges(const struct range **ranges);
+bool memory_is_readable(uintptr_t address);
+void fake_memory_reset(void);
+
+/* fake_process.c */
+
+extern struct fake_process {
+    uint64_t now_ms;
+    unsigned unwatched_threads; /* whose key could not be set */
+    void (*fork_prepare)(void);
+    void (*fork_parent)(void);
+    void (*fork_child)(void);
+    void (*at_exit)(void *argument);
+    const pthread_key_t *key;
+} fake_process;
+
+/* A schedule point, and then whether the step wants this system call to fail. */
+bool fake_call_fails(void);
+/* What the calling thread has written since the last call. */
+const char *fake_process_take_output(void);
+void fake_process_reset(void);
+
+/* metadata_watch.c */
+
+void metadata_watch_reset(void);

@@ -1,0 +1,12 @@
+/* Writes and mutates inputs as programs, for libFuzzer. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* As LLVMFuzzerCustomMutator. An input that is no program becomes a new one. */
+size_t program_mutate(uint8_t *data, size_t length, size_t max_length, unsigned seed,
+                      bool with_bugs);
+
+size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t length, size_t max_length, unsigned seed);

@@ -1,0 +1,58 @@
+/* The shadow model: what the program holds, and so what the allocator must and must not do. */
+#pragma once
+
+#include "entry_points.h"
+
+#define CACHE_SLOT_COUNT 256U
+
+/* A place for one block. Threads pass blocks on by taking turns at a slot. */
+struct slot_model {
+    bool is_taken;
+    struct held block;
+    uint8_t filler;      /* never zero */
+    size_t filled_bytes; /* from the start; the block's last bytes are filled too */
+};
+
+struct cache_model {
+    int users; /* or -1 while it is made or destroyed */
+    redoubt_cache_t id;
+};
+
+extern struct model {
+    struct slot_model slots[SLOT_COUNT];
+    struct cache_model caches[CACHE_SLOT_COUNT];
+    uint64_t live_blocks;
+    uint64_t live_bytes;
+    uint64_t allocations;
+    uint64_t uncertain_allocations; /* a realloc may move a block by remapping, and make none */
+    bool has_lost_threads;          /* to a fork, with whatever they were doing */
+    unsigned steps_begun;           /* these two tell whether a step ran alone */
+    unsigned steps_running;
+} model;
+
+/* NULL while another thread is at the slot. */
+struct slot_model *model_take(unsigned index);
+void model_give(struct slot_model *slot);
+
+/* Each makes one call on a slot that the caller has taken, and checks the outcome. */
+void model_allocate(struct slot_model *slot, const struct step *step, size_t size);
+void model_reallocate(struct slot_model *slot, const struct step *step, size_t size);
+void model_release(struct slot_model *slot, const struct step *step);
+void model_inspect(const struct slot_model *slot, size_t offset);
+
+/* Empties a slot with no call, and hands its block over. */
+struct held model_disown(struct slot_model *slot);
+
+/* The rest is for times when no other thread is in a call. */
+
+/* What redoubt_bytes_left must say of an address in a live block, or else 0. */
+size_t model_bytes_left(uintptr_t address, bool *starts_block);
+void model_check_stats(const struct redoubt_stats *stats);
+void model_release_all(void);
+void model_reset(void);
+
+/* Keeps an explicit cache from being destroyed. Returns its id, or 0 and then needs no release. */
+redoubt_cache_t model_borrow_cache(unsigned index);
+void model_return_cache(unsigned index, redoubt_cache_t id);
+/* Creates or destroys one, unless it is in use. */
+void model_set_cache(unsigned index, bool exists);

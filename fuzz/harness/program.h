@@ -1,0 +1,137 @@
+/* An input, decoded as a program. docs/fuzzing.md describes the format. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Raise it with any change that gives existing inputs another meaning. */
+#define FORMAT_VERSION 1
+
+#define MAX_THREADS 8U
+#define MAX_STEPS 256U
+#define SLOT_COUNT 1024U
+#define SLOTS_PER_GROUP 4U
+
+struct input_header {
+    uint8_t version;
+    uint8_t threads;
+    uint8_t seed;
+    uint8_t page_size;
+    uint8_t cpus;
+    uint8_t address_limit;
+    uint8_t light_guards;
+    uint8_t quirks;
+    uint8_t options[32];
+    uint8_t schedule[24];
+};
+
+struct input_step {
+    uint8_t operation;
+    uint8_t thread;
+    uint8_t group;
+    uint8_t count;
+    uint8_t size[2];
+    uint8_t size_step;
+    uint8_t variant;
+    uint8_t detail;
+    uint8_t pause_at;
+    uint8_t pause_for;
+    uint8_t fault;
+};
+
+#define OPERATIONS(X)                                                                              \
+    X(allocate)                                                                                    \
+    X(release) X(reallocate) X(churn) X(inspect) X(bad_request) X(create_cache) X(flush_cache)     \
+        X(destroy_cache) X(flush_thread) X(exit_thread) X(trim) X(pass_time) X(tune) X(check_heap) \
+            X(statistics) X(describe) X(fork)
+/* Only the misuse target runs these. */
+#define BUGS(X)                                                                                    \
+    X(racing_free)                                                                                 \
+    X(double_free) X(size_after_free) X(interior_free) X(foreign_free) X(overflow) X(underflow)    \
+        X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family) X(stale_cache)        \
+            X(stray_access)
+
+#define AS_OPERATION(name) OP_##name,
+enum operation {
+    OPERATIONS(AS_OPERATION) BUGS(AS_OPERATION) OPERATION_COUNT,
+    FIRST_BUG = OP_racing_free
+};
+
+/* A step's variant picks one of each. Operators stand last, and the variant's top bits pick their
+ * array, aligned and nothrow or sized forms. */
+#define ALLOCATORS(X)                                                                              \
+    X(malloc)                                                                                      \
+    X(calloc) X(realloc) X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc) X(pvalloc)       \
+        X(cache_alloc) X(operator_new)
+#define RELEASERS(X) X(free) X(cfree) X(free_sized) X(free_aligned_sized) X(realloc) X(cache_free)
+
+#define AS_ALLOCATOR(name) BY_##name,
+#define AS_RELEASER(name) WITH_##name,
+enum allocator {
+    ALLOCATORS(AS_ALLOCATOR) ALLOCATOR_COUNT
+};
+enum releaser {
+    RELEASERS(AS_RELEASER) RELEASER_COUNT
+};
+enum operator_form {
+    FORM_ARRAY = 1,
+    FORM_ALIGNED = 2,
+    FORM_NOTHROW = 4,
+    FORM_SIZED = 8,
+};
+
+struct step {
+    enum operation operation;
+    unsigned thread;
+    unsigned slot; /* the first of `count` */
+    unsigned count;
+    size_t size; /* for the first slot; it grows by `size_step` for each after */
+    size_t size_step;
+    size_t alignment;
+    enum allocator allocator;
+    enum releaser releaser;
+    unsigned form;
+    bool fills_whole; /* else only the ends of a big block are written */
+    uint8_t detail;
+    unsigned pause_at;    /* the schedule point, from 1, at which it lets later steps go first */
+    unsigned pause_for;   /* how many of them */
+    unsigned first_fault; /* the system call, from 1, that fails */
+    unsigned fault_count;
+};
+
+enum light_guard_support {
+    LIGHT_GUARDS_WORK,
+    LIGHT_GUARDS_REFUSED,
+    LIGHT_GUARDS_IGNORED, /* as by qemu-user */
+};
+
+struct handover {
+    unsigned after_points;
+    unsigned thread;
+};
+
+struct program {
+    unsigned thread_count;
+    uint64_t seed;
+    size_t page_bytes;
+    unsigned cpu_count;
+    size_t address_limit_bytes;
+    enum light_guard_support light_guards;
+    bool memory_is_locked;
+    bool lacks_membarrier;
+    bool ignores_hints;
+    char options[1024];
+    size_t handover_count;
+    struct handover handovers[sizeof((struct input_header){0}).schedule];
+    size_t step_count;
+    struct step steps[MAX_STEPS];
+};
+
+/* False for an input that is too short or of another version. Any other is a valid program. */
+bool program_decode(struct program *program, const uint8_t *data, size_t length);
+
+static inline size_t step_size(const struct step *step, unsigned index)
+{
+    return step->size + index * step->size_step;
+}

@@ -1,0 +1,106 @@
+#include "session.h"
+
+#include "entry_points.h"
+#include "fakes.h"
+#include "model.h"
+#include "threads.h"
+
+#include "api/option_parser.h"
+#include "api/start.h"
+#include "heap/config.h"
+#include "heap/ledger.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+struct session session;
+
+void finding(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    fputs("FINDING: ", stderr);
+    vfprintf(stderr, format, arguments);
+    va_end(arguments);
+    if (actor != NULL && actor->step != NULL)
+        fprintf(stderr, "\n  at step %td", actor->step - session.program.steps);
+    fputs("\n", stderr);
+    abort();
+}
+
+bool session_open(const uint8_t *data, size_t length)
+{
+    if (!program_decode(&session.program, data, length))
+        return false;
+    actors_reset();
+    entry_points_warm_up();
+    session.is_open = true;
+    EXPECT(options_parse(&session.options, session.program.options) || true);
+    (void)fake_process_take_output();
+    return true;
+}
+
+static void expect_empty_heap(void)
+{
+    struct redoubt_stats stats;
+    redoubt_get_stats(&stats, sizeof stats);
+    model_check_stats(&stats);
+    EXPECT(stats.live_bytes == 0 && stats.cached_bytes == 0 && stats.slab_free_bytes == 0);
+    EXPECT(stats.thread_caches <= fake_process.unwatched_threads + 1);
+    /* A guard that cannot be removed keeps its chunk in quarantine, but nothing fails by now. */
+    EXPECT(stats.quarantined_bytes == 0 && stats.dirty_bytes == 0);
+    EXPECT(stats.footprint_bytes == stats.metadata_bytes);
+    EXPECT(config.ledger->region_count == 0 && config.ledger->guard_maps == 0);
+    EXPECT(stats.mapped_bytes == fake_memory_mapped_bytes() || fake_memory_may_leak());
+}
+
+void session_wind_down(void)
+{
+    if (fake_process.at_exit != NULL)
+        fake_process.at_exit(NULL);
+    (void)fake_process_take_output();
+    model_release_all();
+    redoubt_check_heap();
+    fuzzed_malloc_trim(0);
+    redoubt_check_heap();
+    if (start.is_done && !model.has_lost_threads)
+        expect_empty_heap();
+}
+
+void session_close(void)
+{
+    session.is_open = false;
+    session.run_bug = NULL;
+    session.on_report = NULL;
+    session.on_block = NULL;
+    threads_reset();
+    model_reset();
+    metadata_watch_reset();
+    fake_memory_reset();
+    fake_process_reset();
+    mprotect(&config, sizeof config, PROT_READ | PROT_WRITE);
+    memset(&config, 0, sizeof config);
+    memset(&start, 0, sizeof start);
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+/* A fibre that is dropped in mid-call would leak its fake stack. The harness allocates nothing. */
+const char *__asan_default_options(void)
+{
+    return "detect_stack_use_after_return=0:detect_leaks=0:handle_sigill=1";
+}
+
+const char *__tsan_default_options(void)
+{
+    return "halt_on_error=1:abort_on_error=1:handle_sigill=1";
+}
+
+/* The engine's counters, which clang 14 lets ThreadSanitizer see. */
+const char *__tsan_default_suppressions(void)
+{
+    return "race:__TMC_END__\n";
+}
+// NOLINTEND(bugprone-reserved-identifier)

@@ -1,0 +1,335 @@
+/* A valid sequence and one bug: the first bug step to run. What the defences promise must be
+ * reported, and as the right kind. Up to the bug, any report is a finding. */
+#include "harness/fakes.h"
+#include "harness/generator.h"
+#include "harness/model.h"
+#include "harness/session.h"
+#include "harness/threads.h"
+
+#include "heap/block.h"
+
+#include <stdio.h>
+#include <string.h>
+
+/* The most allocations that are spent on getting a block's address again. */
+#define MAX_REUSE_TRIES 300U
+
+static struct {
+    const struct step *step;
+    struct held victim;
+    enum tier tier;
+    const char *expected_kind;
+    unsigned racers_begun;
+    unsigned racers_ended;
+} bug;
+
+/* For a bug that the options or the block put outside the promises. */
+static void only_if(bool is_promised)
+{
+    if (!is_promised)
+        threads_abandon();
+}
+
+static bool is_kind(const char *text, const char *kind)
+{
+    char headline[64];
+    snprintf(headline, sizeof headline, "redoubt: %s in ", kind);
+    return strstr(text, headline) != NULL;
+}
+
+static void on_report(const char *text)
+{
+    /* By the time that the loser of a race looks, the block's slab or heap may be gone. */
+    bool is_lost_race = bug.racers_begun == 2 &&
+                        (is_kind(text, "double free") || is_kind(text, "invalid pointer") ||
+                         is_kind(text, "interior pointer") || is_kind(text, "foreign pointer"));
+    if (is_lost_race || (bug.expected_kind != NULL && is_kind(text, bug.expected_kind)))
+        threads_abandon();
+}
+
+/* The slot's block, or else a new one. */
+static void take_victim(const struct step *step, bool must_be_new)
+{
+    struct slot_model *slot = model_take(step->slot);
+    only_if(slot != NULL);
+    if (must_be_new && slot->block.address != 0)
+        model_release(slot, step);
+    if (slot->block.address == 0)
+        model_allocate(slot, step, step->size);
+    only_if(slot->block.address != 0);
+    bug.tier = block_find(slot->block.address).tier;
+    bug.victim = model_disown(slot);
+    model_give(slot);
+}
+
+/* Frees a block in one of the step's ways, which include a realloc. Returns what that gives. */
+static uintptr_t give_up(const struct step *step, struct held block)
+{
+    if (step->detail % 4 == 3 && !block.is_from_new)
+        return (uintptr_t)fuzzed_realloc((void *)block.address, step->size + 1);
+    call_releaser(step, &block, 0);
+    return 0;
+}
+
+static void expect_on_release(const char *kind, const struct step *step, struct held block)
+{
+    bug.expected_kind = kind;
+    call_releaser(step, &block, 0);
+}
+
+static void expect_on_giving_up(const char *kind, uintptr_t address)
+{
+    struct held block = bug.victim;
+    block.address = address;
+    bug.expected_kind = kind;
+    give_up(bug.step, block);
+}
+
+/* Gives up when memory is short, because then the quarantines are drained. */
+static uintptr_t allocate_alike(void)
+{
+    unsigned refusals = actor->refusals;
+    void *block = fuzzed_memalign(bug.victim.alignment, bug.victim.size);
+    only_if(block != NULL && actor->refusals == refusals && session.options.limit == 0);
+    return (uintptr_t)block;
+}
+
+/* Once the address has been given out again, a second free of it is a valid one. */
+static void on_block(uintptr_t address)
+{
+    only_if(address != bug.victim.address);
+}
+
+static void plant_racing_free(const struct step *step)
+{
+    if (bug.racers_begun == 0)
+        take_victim(step, false);
+    session.on_block = on_block;
+    bug.racers_begun++;
+    actor->points = 0;
+    uintptr_t moved = give_up(step, bug.victim);
+    if (step->detail % 4 == 3 && !bug.victim.is_from_new)
+        only_if(moved != 0 && moved != bug.victim.address);
+    if (++bug.racers_ended < 2)
+        return;
+    threads_wait_for_others(); /* one of them may be about to return the address */
+    only_if(!model.has_lost_threads);
+    finding("two frees of one block went unreported");
+}
+
+/* The quarantine must keep the address from reuse, through as many frees as it promises. */
+static void plant_double_free(const struct step *step)
+{
+    call_releaser(step, &bug.victim, 0);
+    size_t wait = session.options.quarantine / (session.options.quarantine_random ? 2 : 1);
+    bool churns = step->detail & 4 && bug.tier == TIER_SMALL && bug.victim.size <= 2048;
+    for (size_t frees = 1; churns && frees < wait; frees++) {
+        uintptr_t other = allocate_alike();
+        EXPECT(other != bug.victim.address);
+        fuzzed_free((void *)other);
+    }
+    if (step->detail & 12)
+        EXPECT(allocate_alike() != bug.victim.address);
+    expect_on_giving_up("double free", bug.victim.address);
+}
+
+static void plant_size_after_free(const struct step *step)
+{
+    call_releaser(step, &bug.victim, 0);
+    EXPECT(redoubt_bytes_left((void *)bug.victim.address) == 0);
+    bug.expected_kind = "use after free";
+    fuzzed_malloc_usable_size((void *)bug.victim.address);
+}
+
+/* From anywhere in the victim, and most often from near one of its ends. */
+static size_t any_offset(const struct step *step)
+{
+    size_t offset = (step->size_step + step->detail / 8) % bug.victim.size;
+    return step->detail & 4 ? bug.victim.size - 1 - offset : offset;
+}
+
+static void plant_interior_free(const struct step *step)
+{
+    only_if(bug.victim.size > 0);
+    size_t offset = round_down(any_offset(step), step->form % 2 == 0 ? MIN_ALIGNMENT : 1);
+    only_if(offset > 0);
+    expect_on_giving_up(offset % MIN_ALIGNMENT == 0 ? "interior pointer" : "misaligned pointer",
+                        bug.victim.address + offset);
+}
+
+static void plant_foreign_free(const struct step *step)
+{
+    const uintptr_t addresses[] = {
+        (uintptr_t)&step,
+        (uintptr_t)&bug,
+        (uintptr_t)config.ledger,
+        MIN_ALIGNMENT,
+        bug.victim.address | (uintptr_t)1 << (48 + step->form),
+        -MIN_ALIGNMENT,
+    };
+    expect_on_giving_up("foreign pointer", addresses[step->detail / 4 % LENGTH(addresses)]);
+}
+
+static void break_seal(const char *kind, uintptr_t address, bool is_first_byte)
+{
+    static const uint8_t strays[] = {0, 'a', 0x7f, 0xff};
+    only_if(session.options.canary && memory_is_readable(address));
+    uint8_t *byte = (uint8_t *)address;
+    *byte = is_first_byte ? strays[bug.step->form % LENGTH(strays)] : *byte ^ 1;
+    bug.expected_kind = kind;
+    if (bug.step->detail % 4 == 2)
+        redoubt_check_heap();
+    else
+        give_up(bug.step, bug.victim);
+}
+
+static void plant_overflow(const struct step *step)
+{
+    struct block block = block_find(bug.victim.address);
+    size_t skipped = step->detail / 4 % size_max(block_seal(&block).canary_bytes, 1);
+    break_seal("overflow", bug.victim.address + bug.victim.size + skipped, skipped == 0);
+}
+
+static void plant_underflow(const struct step *step)
+{
+    (void)step;
+    only_if(bug.tier == TIER_SMALL || bug.victim.address % PAGE_BYTES != 0);
+    break_seal("underflow", bug.victim.address - 1, true);
+}
+
+/* The write must be reported before its block is reused, and before its page is purged. */
+static void plant_write_after_free(const struct step *step)
+{
+    only_if(bug.victim.size > 0);
+    call_releaser(step, &bug.victim, 0);
+    if (bug.tier == TIER_HUGE)
+        EXPECT(!memory_is_readable(bug.victim.address));
+    only_if(bug.tier != TIER_HUGE && session.options.wipe &&
+            session.options.check_freed != CHECK_FREED_NEVER);
+    size_t offset = any_offset(step);
+    bool is_checked_whole = session.options.check_freed == CHECK_FREED_WHOLE ||
+                            (bug.tier == TIER_SMALL && bug.victim.size <= 2048);
+    if (!is_checked_whole && offset >= LINE_BYTES)
+        offset = bug.victim.size - 1;
+    uint8_t *byte = (uint8_t *)bug.victim.address + offset;
+    *byte = 1;
+    bug.expected_kind = "write after free";
+    if (step->detail & 1) {
+        fuzzed_malloc_trim(0);
+        EXPECT(bug.tier == TIER_SMALL && memory_is_readable((uintptr_t)byte) && *byte == 1);
+    }
+    unsigned tries = MAX_REUSE_TRIES / (1 + bug.victim.size / 32768);
+    for (unsigned try = 0; try < tries; try++) {
+        uintptr_t other = allocate_alike();
+        EXPECT(other != bug.victim.address);
+        /* A block that merely overlaps it is checked by samples, and may then own the byte. */
+        only_if((uintptr_t)byte - other + 1 > bug.victim.size + CANARY_BYTES);
+        if (!(step->detail & 1))
+            fuzzed_free((void *)other);
+    }
+    threads_abandon();
+}
+
+static void plant_wrong_size(const struct step *step)
+{
+    only_if(session.options.check_size);
+    struct held block = bug.victim;
+    block.size += step->detail % 2 == 0 ? 1 + step->size_step : -1;
+    enum releaser releaser = step->detail & 2 ? WITH_free_sized : WITH_free_aligned_sized;
+    expect_on_release("size mismatch", &(struct step){.releaser = releaser, .form = FORM_SIZED},
+                      block);
+}
+
+static void plant_wrong_alignment(const struct step *step)
+{
+    only_if(session.options.check_size);
+    struct held block = bug.victim;
+    block.alignment = 2 * (block.address & -block.address);
+    block.form |= FORM_ALIGNED;
+    expect_on_release("alignment mismatch",
+                      &(struct step){.releaser = WITH_free_aligned_sized, .form = step->form},
+                      block);
+}
+
+static void plant_wrong_family(const struct step *step)
+{
+    only_if(session.options.check_family);
+    if (bug.victim.is_from_new && step->detail & 4)
+        bug.victim.form ^= FORM_ARRAY;
+    else
+        bug.victim.is_from_new = !bug.victim.is_from_new;
+    expect_on_giving_up("family mismatch", bug.victim.address);
+}
+
+static void plant_stale_cache(const struct step *step)
+{
+    redoubt_cache_t id = step->detail & 8 ? 0 : redoubt_cache_create();
+    if (id != 0)
+        redoubt_cache_destroy(id);
+    else
+        id = (redoubt_cache_t)step->form << 40; /* never issued */
+    if (step->detail & 4)
+        redoubt_cache_create();
+    bug.expected_kind = "stale cache id";
+    if (step->detail % 4 == 0)
+        redoubt_cache_alloc(id, step->size);
+    else if (step->detail % 4 == 1)
+        redoubt_cache_free(id, (void *)bug.victim.address);
+    else
+        (step->detail % 4 == 2 ? redoubt_cache_flush : redoubt_cache_destroy)(id);
+}
+
+/* A run of accesses past the end of a block must meet a guard. */
+static void plant_stray_access(const struct step *step)
+{
+    (void)step;
+    size_t page_bytes = session.program.page_bytes;
+    only_if(session.options.guard_maps > 1000 && bug.victim.alignment <= PAGE_BYTES &&
+            (bug.tier != TIER_LARGE || session.options.guard_large));
+    size_t reach = bug.tier == TIER_SMALL ? session.options.slab_run : 2 * page_bytes;
+    size_t stride = bug.tier == TIER_SMALL ? GUARD_BYTES : page_bytes;
+    for (size_t distance = 0; distance < reach + stride; distance += stride)
+        only_if(memory_is_readable(bug.victim.address + bug.victim.size + distance));
+    finding("no guard within %zu bytes of a block", reach);
+}
+
+static void run_bug(const struct step *step)
+{
+#define AS_PLANTER(name) plant_##name,
+    static void (*const planters[])(const struct step *step) = {BUGS(AS_PLANTER)};
+    bool is_second_racer = step->operation == OP_racing_free && bug.racers_begun == 1;
+    if (bug.step != NULL && !is_second_racer)
+        return;
+    bug.step = step;
+    if (step->operation == OP_racing_free) {
+        plant_racing_free(step);
+        return;
+    }
+    /* The other bugs have one right answer only in a still heap: no other thread, no failing
+     * call, and no decay due, which a request too large to meet brings forward. */
+    threads_wait_for_others();
+    actor->step = NULL;
+    EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
+    take_victim(step, step->operation == OP_stray_access);
+    planters[step->operation - FIRST_BUG](step);
+    finding("no report of %s", bug.expected_kind);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
+{
+    if (!session_open(data, length))
+        return 0;
+    memset(&bug, 0, sizeof bug);
+    session.run_bug = run_bug;
+    session.on_report = on_report;
+    threads_run();
+    if (bug.step == NULL)
+        session_wind_down();
+    session_close();
+    return 0;
+}
+
+size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t length, size_t max_length, unsigned seed)
+{
+    return program_mutate(data, length, max_length, seed, true);
+}

@@ -1,0 +1,75 @@
+/* The input is the text of REDOUBT_OPTIONS. Whatever it says, each value must stay within its
+ * bounds, complaints must be plain text, and the allocator must work as configured. */
+#include "harness/fakes.h"
+#include "harness/session.h"
+#include "harness/threads.h"
+
+#include "api/option_parser.h"
+#include "api/option_table.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Allocates in each tier, reallocates, and lets time pass. Sizes are as program.c decodes them. */
+static const struct {
+    struct input_header header;
+    struct input_step steps[5];
+} exercise = {
+    {.version = FORMAT_VERSION, .threads = 1},
+    {
+        {.operation = OP_allocate, .count = 5, .size = {40, 0}, .size_step = 0x32},
+        {.operation = OP_allocate, .group = 2, .size = {0, 0xd8}},
+        {.operation = OP_churn, .thread = 1, .group = 3, .count = 20, .size = {24, 0}},
+        {.operation = OP_reallocate, .thread = 1, .count = 5, .size = {0, 0x84}, .detail = 1},
+        {.operation = OP_pass_time, .detail = 15},
+    },
+};
+
+/* A value that has been printed must read back as itself. */
+static void check_value(const struct options *options, const struct option *option)
+{
+    const char *field = (const char *)options + option->offset;
+    if (option->type == OPTION_PATH) {
+        EXPECT(memchr(field, '\0', OPTION_PATH_BYTES) != NULL);
+        return;
+    }
+    uint64_t value;
+    memcpy(&value, field, sizeof value);
+    EXPECT(option->min <= value && value <= option->max);
+    char digits[24];
+    snprintf(digits, sizeof digits, "%lu", value);
+    struct options again = *options;
+    memset((char *)&again + option->offset, 0xff, sizeof value);
+    EXPECT(option_set(&again, option->name,
+                      option->type == OPTION_PRESET ? preset_names[value] : digits));
+    EXPECT(memcmp(&again, options, sizeof again) == 0);
+}
+
+static void check_parse(const char *text)
+{
+    bool is_good = options_parse(&session.options, text);
+    const char *complaints = fake_process_take_output();
+    EXPECT(is_good == (*complaints == '\0'));
+    for (; *complaints != '\0'; complaints++)
+        EXPECT(*complaints == '\n' || (*complaints >= ' ' && *complaints <= '~'));
+    for (size_t i = 0; i < option_count; i++)
+        check_value(&session.options, &option_table[i]);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
+{
+    /* A copy of the exact size, so that AddressSanitizer sees a read past its end. */
+    char *text = calloc(length + 1, 1);
+    EXPECT(text != NULL && session_open((const uint8_t *)&exercise, sizeof exercise));
+    memcpy(text, data, length);
+    check_parse(text);
+    if (length < sizeof session.program.options) {
+        memcpy(session.program.options, text, length + 1);
+        threads_run();
+        session_wind_down();
+    }
+    session_close();
+    free(text);
+    return 0;
+}
