@@ -1,0 +1,185 @@
+# Run `ctest -LE nightly` for the quick tests and `ctest -L nightly` for the heavy ones.
+foreach(folder programs cxx package diagnose)
+    if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+        add_subdirectory(${folder})
+    endif()
+endforeach()
+
+include(CheckSymbolExists)
+find_package(Threads REQUIRED)
+check_symbol_exists(__GLIBC__ features.h ON_GLIBC)
+# Limits on the address space, seccomp, exec and core dumps would apply to the emulator.
+if(ON_GLIBC AND NOT CMAKE_CROSSCOMPILING)
+    set(NATIVE ON)
+endif()
+set(quick_seconds 120)
+if(CMAKE_CROSSCOMPILING_EMULATOR)
+    set(quick_seconds 600)
+endif()
+
+# The compiler must neither remove heap calls nor warn of the misuse that tests commit.
+add_compile_options(-fno-builtin -U_FORTIFY_SOURCE
+    "$<$<C_COMPILER_ID:GNU>:-Wno-use-after-free;-Wno-array-bounds;-Wno-alloc-size-larger-than>")
+add_compile_definitions(_GNU_SOURCE)
+include_directories(support ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR}/src/include)
+link_libraries(Threads::Threads ${CMAKE_DL_LIBS})
+
+add_library(test_support STATIC support/support.c support/churn.c)
+
+# test_program(NAME SOURCE... [LINK ITEM...] [WRAP FUNCTION...]): links to libredoubt.so by default.
+function(test_program name)
+    cmake_parse_arguments(arg "" "" "LINK;WRAP" ${ARGN})
+    if(NOT arg_LINK)
+        set(arg_LINK redoubt)
+    endif()
+    list(TRANSFORM arg_WRAP PREPEND LINKER:--wrap=)
+    add_executable(${name} ${arg_UNPARSED_ARGUMENTS})
+    target_link_libraries(${name} PRIVATE test_support ${arg_LINK})
+    target_link_options(${name} PRIVATE ${arg_WRAP})
+endfunction()
+
+# preset_tests(NAME COMMAND... [NIGHTLY] [OPTIONS TEXT] [KERNEL NAME] [PRESETS NAME...]): adds the
+# test NAME.PRESET for each preset. KERNEL is for situations/other_kernels.c.
+function(preset_tests name)
+    cmake_parse_arguments(PARSE_ARGV 1 arg NIGHTLY "OPTIONS;KERNEL" PRESETS)
+    if(NOT arg_PRESETS)
+        set(arg_PRESETS fast default strict)
+    endif()
+    foreach(preset ${arg_PRESETS})
+        set(environment "REDOUBT_OPTIONS=preset=${preset},${arg_OPTIONS}" TEST_KERNEL=${arg_KERNEL})
+        if(CMAKE_CROSSCOMPILING_EMULATOR)
+            list(APPEND environment TEST_EMULATED=1)
+        endif()
+        add_test(NAME ${name}.${preset} COMMAND ${arg_UNPARSED_ARGUMENTS})
+        set_tests_properties(${name}.${preset} PROPERTIES
+            ENVIRONMENT "${environment}" SKIP_RETURN_CODE 77 TIMEOUT ${quick_seconds})
+        if(arg_NIGHTLY)
+            set_tests_properties(${name}.${preset} PROPERTIES LABELS nightly TIMEOUT 1800)
+        endif()
+    endforeach()
+endfunction()
+
+# The contract
+test_program(contract contract/glibc.c)
+preset_tests(contract.glibc contract)
+
+# Misuse
+add_library(scenario_code OBJECT misuse/scenarios.c)
+target_compile_definitions(scenario_code PRIVATE main=scenarios_main)
+test_program(reports misuse/reports.c LINK scenario_code redoubt)
+test_program(defences misuse/defences.c)
+preset_tests(misuse.defences defences)
+preset_tests(misuse.tiers reports tiers *)
+preset_tests(misuse.edges reports edges *)
+preset_tests(misuse.all_edges reports all-edges * NIGHTLY)
+preset_tests(misuse.race reports repeated double-free-race)
+foreach(row canary=0:*flow-1 check_size=0:*-sized-* check_family=0:new-* check_freed=0:write-after-free-*
+        wipe=0:write-after-free-*)
+    string(REGEX MATCH "((.*)=.*):(.*)" row ${row})
+    preset_tests(misuse.without_${CMAKE_MATCH_2} reports tolerated ${CMAKE_MATCH_3} OPTIONS ${CMAKE_MATCH_1})
+endforeach()
+
+# The situations in docs/compatibility.md
+add_library(situation_code OBJECT
+    situations/main.c situations/threads.c situations/limits.c situations/habits.c)
+test_program(situations LINK situation_code redoubt)
+foreach(row stress:10000 fork_while_allocating:100 fork_against_stdio:200 thread_exit:4000
+        bounded_commit:12 usable_bytes:17000 small_steps:4096 sized_free:4096)
+    string(REPLACE ":" ";" row ${row})
+    list(GET row 0 name)
+    preset_tests(situation.${name} situations ${row})
+endforeach()
+foreach(row stress:1000000 fork_while_allocating:1000 fork_against_stdio:5000 thread_exit:100000
+        many_blocks:4096 bounded_commit:400 small_steps:8 sized_free:1048576 one_thread_frees:8192)
+    string(REPLACE ":" ";" row ${row})
+    list(GET row 0 name)
+    preset_tests(situation.${name}_full situations ${row} NIGHTLY)
+endforeach()
+preset_tests(situation.stress_small_limits situations stress 5000
+    OPTIONS arenas=2,cache_budget=256K,quarantine_bytes=64K,trim_threshold=0,decay_ms=1,mmap_threshold=1M)
+
+test_program(early situations/early.c)
+preset_tests(situation.early early)
+# Only the shared library's constructor can run ahead of .preinit_array.
+test_program(early_in_archive situations/early.c LINK redoubt_static)
+preset_tests(situation.early_in_archive early_in_archive)
+
+test_program(contract_static contract/glibc.c LINK redoubt_static -static)
+test_program(situations_static LINK situation_code redoubt_static -static)
+preset_tests(situation.static_contract contract_static)
+preset_tests(situation.static_fork situations_static fork_while_allocating 20)
+
+set(kernel_seam sys_machine sys_reserve sys_unmap sys_protect sys_remap sys_decommit sys_advise sys_barrier)
+test_program(situations_elsewhere situations/other_kernels.c LINK situation_code redoubt_objects WRAP ${kernel_seam})
+test_program(defences_elsewhere situations/other_kernels.c misuse/defences.c LINK redoubt_objects WRAP ${kernel_seam})
+foreach(kernel 16k_pages 64k_pages 39_bit_addresses failing_munmap failing_mremap failing_purge
+        no_light_guards no_membarrier)
+    preset_tests(kernel.${kernel} situations_elsewhere stress 2000 KERNEL ${kernel})
+endforeach()
+preset_tests(kernel.no_light_guards_defences defences_elsewhere KERNEL no_light_guards)
+# Only `strict` turns to light guards before the mappings run short.
+preset_tests(kernel.ignored_light_guards defences_elsewhere KERNEL ignored_light_guards PRESETS strict)
+
+if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # these measure or limit the process, which would be qemu
+    preset_tests(situation.light_threads situations light_threads 1000)
+    preset_tests(situation.one_thread_frees situations one_thread_frees 512)
+    preset_tests(situation.sleepers_trimmed situations sleepers_trimmed 1024)
+    preset_tests(situation.sleepers_decayed situations sleepers_decayed 1024 OPTIONS decay_ms=200)
+    preset_tests(situation.mlock situations locked_memory 0)
+    preset_tests(situation.mlockall situations locked_memory 1)
+    preset_tests(situation.core_dump situations core_dump 32)
+    preset_tests(situation.no_mappings_left situations no_mappings_left 3000)
+    preset_tests(situation.small_address_space
+        sh -c "ulimit -v 262144 && exec \"$0\" exhaustion 256" $<TARGET_FILE:situations>)
+    preset_tests(kernel.strict_overcommit situations_elsewhere exhaustion 256 KERNEL strict_overcommit)
+    preset_tests(kernel.no_membarrier_sleepers situations_elsewhere sleepers_trimmed 512 KERNEL no_membarrier PRESETS default)
+    preset_tests(kernel.no_light_guards_many_blocks situations_elsewhere many_blocks 4096 KERNEL no_light_guards NIGHTLY)
+endif()
+
+if(NOT NATIVE)
+    return()
+endif()
+
+add_executable(late_load situations/late_load.c)
+add_dependencies(late_load redoubt)
+preset_tests(situation.late_load late_load $<TARGET_FILE:redoubt>)
+
+add_library(plugin_on_libc MODULE situations/plugin.c)
+add_library(plugin_on_redoubt MODULE situations/plugin.c)
+target_link_libraries(plugin_on_redoubt PRIVATE redoubt)
+test_program(deepbind situations/deepbind.c)
+preset_tests(situation.deepbind deepbind $<TARGET_FILE:plugin_on_libc> $<TARGET_FILE:plugin_on_redoubt>)
+
+test_program(setuid situations/setuid.c)
+preset_tests(situation.setuid setuid PRESETS default)
+
+set(manual ${PROJECT_SOURCE_DIR}/docs/compatibility.md)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${manual})
+file(READ ${manual} calls)
+string(REGEX REPLACE ".*\n## System calls" "" calls "${calls}")
+string(REGEX MATCHALL "\n\\| `[a-z_0-9]+` " calls "${calls}")
+list(TRANSFORM calls REPLACE ".*`(.+)`.*" "SYS_\\1")
+list(JOIN calls "," calls)
+test_program(seccomp situations/seccomp.c)
+target_compile_definitions(seccomp PRIVATE DOCUMENTED_CALLS=${calls})
+preset_tests(situation.seccomp seccomp)
+
+# The rest need cmocka.
+find_library(CMOCKA cmocka REQUIRED)
+test_program(extensions contract/extensions.c LINK redoubt ${CMOCKA})
+target_compile_definitions(extensions PRIVATE PROJECT_VERSION="${PROJECT_VERSION}")
+preset_tests(contract.extensions extensions)
+
+test_program(scenarios misuse/scenarios.c)
+test_program(options contract/options.c LINK redoubt ${CMOCKA})
+target_compile_definitions(options PRIVATE SCENARIOS_PATH="$<TARGET_FILE:scenarios>")
+add_dependencies(options scenarios)
+preset_tests(contract.options options PRESETS default)
+
+test_program(chunks mechanisms/chunks.c LINK redoubt_objects ${CMOCKA})
+preset_tests(mechanisms.chunks chunks OPTIONS cache_max=0 PRESETS fast default)
+test_program(caches mechanisms/caches.c LINK redoubt_objects ${CMOCKA}
+    WRAP sys_now_ms lock_take lock_try syscall cache_attach)
+preset_tests(mechanisms.caches caches OPTIONS arenas=4,cache_budget=2M PRESETS fast default)
+test_program(checker mechanisms/checker.c LINK redoubt_objects ${CMOCKA})
+preset_tests(mechanisms.checker checker PRESETS default)

@@ -1,0 +1,366 @@
+/* Thread caches, fastbins and arenas. The clock stands still unless a test moves it. */
+#include "inside.h"
+
+#include "sys/kernel.h"
+
+static atomic_size_t lock_count, call_count;
+static _Atomic uint64_t clock_ms = 1000000;
+static atomic_bool caches_fail, calls_fail;
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+uint64_t __wrap_sys_now_ms(void)
+{
+    return clock_ms;
+}
+
+WRAP(void, lock_take, struct lock *lock)
+{
+    lock_count++;
+    __real_lock_take(lock);
+}
+
+WRAP(bool, lock_try, struct lock *lock)
+{
+    lock_count++;
+    return __real_lock_try(lock);
+}
+
+WRAP(long, syscall, long number, long a, long b, long c, long d, long e, long f)
+{
+    call_count++;
+    errno = ENOMEM;
+    return calls_fail ? -1 : __real_syscall(number, a, b, c, d, e, f);
+}
+
+WRAP(struct cache *, cache_attach, enum cache_kind kind)
+{
+    return caches_fail ? NULL : __real_cache_attach(kind);
+}
+// NOLINTEND(bugprone-reserved-identifier)
+
+/* Runs a function in a new thread. cmocka's assertions work only in the main one. */
+static void *in_thread(void *(*body)(void *), void *argument)
+{
+    return join_thread(start_thread(body, argument));
+}
+
+static void cycle(size_t size, size_t count)
+{
+    for (; count; count--)
+        free(malloc(size));
+}
+
+static void *do_nothing(void *unused)
+{
+    return unused;
+}
+
+/* First, because glibc's flag never returns to single-threaded. */
+TEST(a_single_thread_takes_no_arena_lock)
+{
+    cycle(3 * MIB, 10);
+    size_t before = lock_count;
+    cycle(3 * MIB, 10);
+    assert_int_equal(lock_count, before);
+    in_thread(do_nothing, NULL);
+    before = lock_count;
+    cycle(3 * MIB, 10);
+    assert_true(lock_count >= before + 20);
+}
+
+TEST(the_warm_fast_path_takes_no_lock_and_makes_no_system_call)
+{
+    assert_false(is_single_threaded());
+    FOR_EACH (stride, class_strides) {
+        size_t locks = lock_count, calls = call_count;
+        cycle(HUGE_SIZE, 1);
+        malloc_trim(0);
+        cycle(*stride - SLOT_SPARE_BYTES, 3000);
+        assert_true(lock_count > locks && call_count > calls); /* the counters do count */
+        /* The ticker sends an occasional call to the GC, which may flush. No other call may wait. */
+        size_t collections = 0;
+        for (int pair = 0; pair < 1000; pair++) {
+            uint64_t steps = own_cache()->events[EVENT_GC];
+            locks = lock_count;
+            calls = call_count;
+            cycle(*stride - SLOT_SPARE_BYTES, 1);
+            if (own_cache()->events[EVENT_GC] != steps)
+                collections++;
+            else
+                assert_true(lock_count == locks && call_count == calls);
+        }
+        assert_in_range(collections, 0, 10);
+    }
+}
+
+TEST(a_miss_stashes_more_blocks_and_the_bin_comes_first)
+{
+    void *first, *second;
+    assert_int_equal(own_bin(700)->stack.count, 0);
+    assert_event(EVENT_REFILL, first = malloc(700));
+    struct stack *stack = &own_bin(700)->stack;
+    uint32_t stashed = stack->count;
+    assert_in_range(stashed, 3, stack->limit);
+    uintptr_t newest = stack->entries[stashed - 1].block;
+    assert_ptr_equal(second = malloc(700), newest);
+    assert_int_equal(stack->count, stashed - 1);
+    free(first);
+    free(second);
+}
+
+TEST(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes)
+{
+    static const size_t sizes[] = {16, 3000, 16000};
+    FOR_EACH (size, sizes) {
+        assert_event(EVENT_FLUSH, free_all(allocate_all(1000, *size), 1000));
+        struct bin *bin = own_bin(*size);
+        assert_in_range(bin->stack.count, 1, bin->stack.limit);
+        assert_in_range(bin->stack.limit, 0, 200);
+        assert_in_range((size_t)bin->stack.limit * bin->stride, 0, 128 * KIB);
+    }
+}
+
+TEST(large_sizes_have_bins_up_to_a_maximum)
+{
+    cycle(40000, 100);
+    uint64_t misses = heap_stats().cache_misses;
+    cycle(40000, 100);
+    assert_int_equal(heap_stats().cache_misses, misses);
+    cycle(config.options.cache_max + 2 * PAGE_BYTES, 100);
+    assert_int_equal(heap_stats().cache_misses, misses + 100);
+}
+
+TEST(gc_flushes_an_unused_bin_and_adapts_its_fill)
+{
+    free_all(allocate_all(1000, 200), 1000);
+    struct bin *bin = own_bin(200);
+    uint32_t count = bin->stack.count, shift = bin->fill_shift;
+    assert_true(count >= 16);
+    assert_event(EVENT_GC, cycle(16, 200000));
+    assert_in_range(bin->stack.count, 0, count / 4);
+    assert_true(bin->fill_shift > shift);
+    shift = bin->fill_shift;
+    void **blocks = allocate_all(100000, 200);
+    assert_true(bin->fill_shift < shift);
+    free_all(blocks, 100000);
+}
+
+TEST(fastbins_take_flushes_and_serve_refills)
+{
+    struct stack *fastbin = &own_arena()->classes[class_of_size(400)].fastbin;
+    void **blocks = allocate_all(2000, 400);
+    assert_event(EVENT_FASTBIN_PUT, free_all(blocks, 2000));
+    assert_in_range(fastbin->count, 1, fastbin->limit);
+    assert_in_range(fastbin->limit, 0, 1000);
+    assert_event(EVENT_FASTBIN_HIT, free_all(allocate_all(300, 400), 300));
+}
+
+TEST(fastbins_are_consolidated_before_a_heap_grows_and_on_trim)
+{
+    free_all(allocate_all(2000, 400), 2000);
+    assert_event(EVENT_CONSOLIDATE, free(malloc(20 * MIB)));
+    assert_int_equal(own_arena()->fastbin_blocks, 0);
+    free_all(allocate_all(2000, 400), 2000);
+    assert_event(EVENT_CONSOLIDATE, malloc_trim(0));
+    assert_int_equal(own_arena()->classes[class_of_size(400)].slab_count, 0);
+}
+
+static void *allocate_batch(void *arena)
+{
+    void **blocks = allocate_all(1000, 600);
+    *(struct arena **)arena = own_arena();
+    return blocks;
+}
+
+TEST(blocks_return_to_their_own_arena_in_batches)
+{
+    struct arena *other;
+    void **blocks = in_thread(allocate_batch, &other);
+    assert_ptr_not_equal(other, own_arena());
+    uint64_t batches = other->events[EVENT_REMOTE_BATCH];
+    free_all(blocks, 1000);
+    assert_in_range(other->events[EVENT_REMOTE_BATCH] - batches, 1, 1000 / 8);
+    assert_in_range(other->classes[class_of_size(600)].taken_blocks, 0, 500);
+    assert_int_equal(own_arena()->classes[class_of_size(600)].taken_blocks, 0);
+}
+
+TEST(an_arena_keeps_the_counts_of_a_cache_that_leaves_and_is_used_again)
+{
+    struct arena *first, *second;
+    free_all(in_thread(allocate_batch, &first), 1000);
+    assert_int_equal(first->attached_caches, 0);
+    uint64_t departed = first->departed.allocations[class_of_size(600)];
+    uint32_t nodes = config.caches->used_nodes;
+    free_all(in_thread(allocate_batch, &second), 1000);
+    assert_ptr_equal(second, first);
+    assert_int_equal(first->departed.allocations[class_of_size(600)], departed + 1000);
+    assert_int_equal(config.caches->used_nodes, nodes); /* the cache came from the pool */
+}
+
+TEST(arenas_are_capped_and_shared_evenly)
+{
+    redoubt_cache_t caches[3 * 4 - 1];
+    assert_int_equal(config.options.arenas, 4);
+    FOR_EACH (cache, caches)
+        *cache = redoubt_cache_create();
+    assert_int_equal(arena_count(), 4);
+    for (uint32_t index = 0; index < 4; index++)
+        assert_int_equal(arena_at(index)->attached_caches, 3);
+    FOR_EACH (cache, caches)
+        redoubt_cache_destroy(*cache);
+}
+
+TEST(a_full_arena_retries_on_another)
+{
+    redoubt_cache_t cache = redoubt_cache_create();
+    void *spare[] = {redoubt_cache_alloc(cache, 4 * MIB), redoubt_cache_alloc(cache, 4 * MIB)};
+    FOR_EACH (block, spare)
+        free(*block);
+    uint64_t retries = events(EVENT_ARENA_RETRY);
+    calls_fail = true;
+    void *block = malloc(3 * MIB);
+    calls_fail = false;
+    assert_true(block && events(EVENT_ARENA_RETRY) > retries);
+    assert_ptr_not_equal(chunk_of(block).heap->zone->arena, own_arena());
+    free(block);
+    redoubt_cache_destroy(cache);
+}
+
+static void *get_a_cache_late(void *block)
+{
+    assert(!own_cache());
+    free(block);
+    assert(!own_cache()); /* a lone free makes none */
+    caches_fail = true;
+    cycle(SMALL_SIZE, 100);
+    caches_fail = false;
+    assert(!own_cache());
+    cycle(SMALL_SIZE, 1000);
+    return own_cache();
+}
+
+TEST(a_cache_is_made_on_first_use_or_later_if_that_fails)
+{
+    assert_non_null(in_thread(get_a_cache_late, malloc(SMALL_SIZE)));
+}
+
+static pthread_key_t late_key;
+
+static void allocate_after_cleanup(void *stayed_uncached)
+{
+    cycle(SMALL_SIZE, 1000);
+    *(bool *)stayed_uncached = !own_cache();
+}
+
+static void *exit_with_late_key(void *value)
+{
+    cycle(SMALL_SIZE, 1);
+    pthread_setspecific(late_key, value);
+    return own_cache();
+}
+
+TEST(a_cache_is_never_remade_during_thread_exit)
+{
+    bool stayed_uncached = false;
+    pthread_key_create(&late_key, allocate_after_cleanup);
+    assert_non_null(in_thread(exit_with_late_key, &stayed_uncached));
+    assert_true(stayed_uncached);
+    assert_int_equal(heap_stats().thread_caches, 1);
+}
+
+static void *fill_every_bin(void *budget_bytes)
+{
+    FOR_EACH (stride, class_strides)
+        free_all(allocate_all(300, *stride - SLOT_SPARE_BYTES), 300);
+    *(size_t *)budget_bytes = own_cache()->budget_bytes;
+    return NULL;
+}
+
+TEST(a_busy_thread_takes_budget_from_the_others)
+{
+    size_t whole, taken;
+    fill_every_bin(&whole);
+    assert_int_equal(whole, config.options.cache_budget);
+    assert_event(EVENT_BUDGET_STEAL, in_thread(fill_every_bin, &taken));
+    assert_true(taken > whole / 2);
+    assert_in_range(own_cache()->budget_bytes, 0, whole - taken);
+}
+
+TEST(an_explicit_cache_has_its_own_bins_and_its_id_a_generation)
+{
+    redoubt_cache_t first = redoubt_cache_create();
+    redoubt_cache_free(first, redoubt_cache_alloc(first, 900));
+    assert_int_equal(own_bin(900)->stack.limit, 0);
+    assert_event(EVENT_FLUSH, redoubt_cache_flush(first));
+    redoubt_cache_destroy(first);
+    redoubt_cache_t second = redoubt_cache_create();
+    assert_true(second != first && second % EXPLICIT_MAX_COUNT == first % EXPLICIT_MAX_COUNT);
+    redoubt_cache_destroy(second);
+}
+
+static void pass_time(uint64_t milliseconds)
+{
+    for (uint64_t end = clock_ms + milliseconds; clock_ms < end; clock_ms += 100)
+        cycle(16, 300);
+}
+
+TEST(decay_keeps_free_pages_for_a_while_and_then_returns_them)
+{
+    pass_time(1000);
+    free_all(allocate_all(100, LARGE_SIZE), 100);
+    free_all(allocate_all(20000, 1000), 20000);
+    size_t resident = resident_bytes();
+    uint64_t dirty = heap_stats().dirty_bytes;
+    assert_true(dirty > 16 * MIB);
+    pass_time(config.options.decay_ms / 3);
+    assert_true(heap_stats().dirty_bytes >= dirty);
+    pass_time(config.options.decay_ms * 2 / 3);
+    assert_in_range(heap_stats().dirty_bytes, 0, MIB);
+    assert_in_range(resident_bytes(), 0, resident - 16 * MIB);
+}
+
+static void *fill_and_sleep(void *barrier)
+{
+    fill_every_bin(&(size_t){0});
+    pthread_barrier_wait(barrier);
+    pthread_barrier_wait(barrier);
+    return (void *)(uintptr_t)own_bin(1000)->stack.count;
+}
+
+TEST(decay_drains_a_sleeping_threads_cache)
+{
+    pthread_barrier_t barrier;
+    pthread_barrier_init(&barrier, NULL, 2);
+    pthread_t sleeper = start_thread(fill_and_sleep, &barrier);
+    pthread_barrier_wait(&barrier);
+    assert_event(EVENT_IDLE_DRAIN, pass_time(config.options.decay_ms));
+    pthread_barrier_wait(&barrier);
+    assert_null(join_thread(sleeper));
+}
+
+int main(void)
+{
+    struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_single_thread_takes_no_arena_lock),
+        cmocka_unit_test(the_warm_fast_path_takes_no_lock_and_makes_no_system_call),
+        cmocka_unit_test(a_miss_stashes_more_blocks_and_the_bin_comes_first),
+        cmocka_unit_test(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes),
+        cmocka_unit_test(large_sizes_have_bins_up_to_a_maximum),
+        cmocka_unit_test(gc_flushes_an_unused_bin_and_adapts_its_fill),
+        cmocka_unit_test(fastbins_take_flushes_and_serve_refills),
+        cmocka_unit_test(fastbins_are_consolidated_before_a_heap_grows_and_on_trim),
+        cmocka_unit_test(blocks_return_to_their_own_arena_in_batches),
+        cmocka_unit_test(an_arena_keeps_the_counts_of_a_cache_that_leaves_and_is_used_again),
+        cmocka_unit_test(arenas_are_capped_and_shared_evenly),
+        cmocka_unit_test(a_full_arena_retries_on_another),
+        cmocka_unit_test(a_cache_is_made_on_first_use_or_later_if_that_fails),
+        cmocka_unit_test(a_cache_is_never_remade_during_thread_exit),
+        cmocka_unit_test(a_busy_thread_takes_budget_from_the_others),
+        cmocka_unit_test(an_explicit_cache_has_its_own_bins_and_its_id_a_generation),
+        cmocka_unit_test(decay_keeps_free_pages_for_a_while_and_then_returns_them),
+        cmocka_unit_test(decay_drains_a_sleeping_threads_cache),
+    };
+    FOR_EACH (test, tests)
+        test->setup_func = tidy_heap;
+    return cmocka_run_group_tests(tests, NULL, NULL) || tidy_heap(NULL);
+}

@@ -1,0 +1,191 @@
+/* redoubt_check_heap must notice each kind of damage, and name the invariant that it breaks. */
+#include "inside.h"
+
+static char *small, *large, *binned, *huge;
+
+/* Adds one to a byte of the allocator's state. */
+#define BUMP(place, invariant)                                                                     \
+    {                                                                                              \
+        bump, &(place), invariant                                                                  \
+    }
+
+struct damage {
+    void (*inflict)(void *);
+    void *place;
+    const char *invariant;
+};
+
+static void bump(void *byte)
+{
+    ++*(unsigned char *)byte;
+}
+
+static void lose_the_newest(void *stack)
+{
+    ((struct stack *)stack)->count--;
+    ((struct stack *)stack)->low_water = 0;
+}
+
+static void cache_twice(void *stack)
+{
+    struct entry *entries = ((struct stack *)stack)->entries;
+    entries[0] = entries[1];
+}
+
+static void revive_a_cached_block(void *stack)
+{
+    *(uint16_t *)((struct stack *)stack)->entries[0].state =
+        (uint16_t)state_make(FAMILY_MALLOC, false, 8, 0);
+}
+
+static void lose_large(void *word)
+{
+    *(uint64_t *)word = state_freed(*(uint64_t *)word);
+}
+
+static void overstate_large(void *word)
+{
+    *(uint64_t *)word =
+        state_make(FAMILY_MALLOC, false, state_detail(*(uint64_t *)word), 100 * MIB);
+}
+
+static void overstate_small(void *word)
+{
+    *(uint16_t *)word = (uint16_t)state_make(FAMILY_MALLOC, false, 0, 0);
+}
+
+static void clear_tag(void *tag)
+{
+    *(uint16_t *)tag = 0;
+}
+
+static void clear_pointer(void *pointer)
+{
+    *(void **)pointer = NULL;
+}
+
+static void split_a_free_chunk(void *block)
+{
+    struct chunk chunk = chunk_of(block);
+    chunk_split(chunk, chunk_pages(chunk) - 1); /* which leaves it in the right bin */
+}
+
+static void unlink_but_keep_the_mark(void *block)
+{
+    struct node *nodes = own_arena()->large.lists.nodes,
+                *node = &nodes[chunk_node(chunk_of(block))];
+    nodes[node->previous].next = node->next;
+    nodes[node->next].previous = node->previous;
+    bitmap_clear(own_arena()->large.binmap, node->list - 1);
+}
+
+static void inflict_and_check(void *damage)
+{
+    ((struct damage *)damage)->inflict(((struct damage *)damage)->place);
+    redoubt_check_heap();
+}
+
+static void expect_reports(struct damage *damages, size_t count)
+{
+    char harmless = 0;
+    assert_true(succeeded(run_in_child(inflict_and_check, &(struct damage)BUMP(harmless, ""))));
+    for (size_t i = 0; i < count; i++) {
+        struct outcome outcome = run_in_child(inflict_and_check, &damages[i]);
+        if (!reported(outcome, " in redoubt_check_heap: ") ||
+            !reported(outcome, damages[i].invariant))
+            fail_msg("row %zu: no report of '%s'", i, damages[i].invariant);
+    }
+}
+
+TEST(broken_canaries_and_fences)
+{
+    struct damage damages[] = {
+        BUMP(small[SMALL_SIZE], "overflow"),     BUMP(small[-1], "underflow"),
+        BUMP(large[LARGE_SIZE + 7], "overflow"), BUMP(large[-1], "underflow"),
+        BUMP(huge[HUGE_SIZE], "overflow"),       BUMP(huge[-1], "underflow"),
+    };
+    expect_reports(damages, COUNT(damages));
+}
+
+TEST(damaged_chunks_and_bins)
+{
+    struct heap *heap = chunk_of(large).heap;
+    struct zone *zone = heap->zone;
+    uint32_t page = chunk_of(large).page, free_page = chunk_of(binned).page;
+    struct node *node = &zone->lists.nodes[chunk_node(chunk_of(binned))];
+    struct damage damages[] = {
+        {clear_tag, &heap->tags.head[page], "chunks tile their heap"},
+        BUMP(heap->tags.head[page], "tags pair up"),
+        BUMP(heap->tags.foot[page + 3], "tags pair up"),
+        BUMP(heap->kind[0], "a chunk has a kind"),
+        {split_a_free_chunk, binned, "no two free chunks touch"},
+        BUMP(heap->state[free_page], "a free chunk is not live"),
+        {lose_large, &heap->state[page], "a chunk is in exactly one place"},
+        {overstate_large, &heap->state[page], "a block fits its chunk"},
+        BUMP(zone->binmap[0], "the binmap matches the bins"),
+        BUMP(node->list, "a chunk is on its own list"),
+        BUMP(node->previous, "a list's links agree"),
+        {unlink_but_keep_the_mark, binned, "the lists hold all their chunks"},
+        BUMP(zone->top.page, "a chunk has a kind"),
+        {clear_pointer, &leaf_of(heap->base)->regions[region_index(heap->base)],
+         "the address map describes a heap"},
+    };
+    expect_reports(damages, COUNT(damages));
+}
+
+TEST(damaged_slabs_and_caches)
+{
+    struct slab *slab = slab_of((uintptr_t)small);
+    struct stack *stack = &own_bin(SMALL_SIZE)->stack;
+    struct damage damages[] = {
+        {lose_the_newest, stack, "a block is in exactly one place"},
+        {revive_a_cached_block, stack, "a block is in exactly one place"},
+        {cache_twice, stack, "a block is in one place only"},
+        BUMP(stack->entries[0].block, "a cached entry names a slot"),
+        BUMP(((char *)&stack->count)[2], "a stack keeps within its limit"),
+        {overstate_small, block_find((uintptr_t)small).slot.state, "a block fits its slot"},
+        BUMP(slab->page, "a slab's record describes it"),
+        BUMP(slab->free_map[BITMAP_WORDS - 1], "a slab's free count matches its map"),
+        {overstate_large, &block_find((uintptr_t)huge).huge->state,
+         "a huge block lies in its mapping"},
+    };
+    expect_reports(damages, COUNT(damages));
+}
+
+TEST(counters_that_do_not_add_up)
+{
+    struct arena *arena = own_arena();
+    struct damage damages[] = {
+        BUMP(chunk_of(large).heap->used_pages, "a heap's page counts"),
+        BUMP(chunk_of(large).heap->dirty_pages, "a heap's page counts"),
+        BUMP(arena->large.dirty_pages, "a zone's page counts"),
+        BUMP(arena->slabs.touched_pages, "a zone's page counts"),
+        BUMP(arena->classes[0].taken_blocks, "a class's counts"),
+        BUMP(arena->classes[0].slab_count, "a class's counts"),
+        BUMP(arena->large_chunks, "an arena's counts"),
+        BUMP(arena->unsorted_bytes, "an arena's counts"),
+        BUMP(arena->fastbin_blocks, "the fastbins' counts"),
+        BUMP(own_cache()->committed_bytes, "a cache's byte counts"),
+        BUMP(own_cache()->budget_bytes, "the cache budget"),
+        BUMP(config.huge->live_bytes, "the huge blocks' counts"),
+        BUMP(config.huge->live_count, "the live counts"),
+        BUMP(config.ledger->footprint_bytes, "the footprint"),
+    };
+    expect_reports(damages, COUNT(damages));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(broken_canaries_and_fences),
+        cmocka_unit_test(damaged_chunks_and_bins),
+        cmocka_unit_test(damaged_slabs_and_caches),
+        cmocka_unit_test(counters_that_do_not_add_up),
+    };
+    small = malloc(SMALL_SIZE);
+    binned = take_pages(130);
+    large = malloc(LARGE_SIZE);
+    huge = malloc(HUGE_SIZE);
+    give_back(binned);
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

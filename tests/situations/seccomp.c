@@ -1,0 +1,65 @@
+/* Runs under a filter that kills the process at any system call but those documented. CMake takes
+ * DOCUMENTED_CALLS from docs/compatibility.md, so the page cannot drift from the code. */
+#include "churn.h"
+
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <stddef.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+
+/* The test's own: libc makes these to start and end threads. */
+#define THREAD_CALLS                                                                               \
+    SYS_clone, SYS_clone3, SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rseq, SYS_set_robust_list,    \
+        SYS_exit
+
+static void allow_only(const int *calls, size_t count, int except)
+{
+    struct sock_filter rules[64] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr))};
+    unsigned short length = 1;
+    for (size_t i = 0; i < count; i++) {
+        if (calls[i] == except)
+            continue;
+        rules[length++] =
+            (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, (unsigned)calls[i], 0, 1);
+        rules[length++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW);
+    }
+    rules[length++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS);
+    free(malloc(1)); /* start-up is over */
+    assert(!prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
+    if (prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){length, rules}))
+        skip_test("this kernel has no seccomp filters");
+}
+
+static void work_alone(void *forbidden)
+{
+    static const int calls[] = {DOCUMENTED_CALLS, SYS_exit_group};
+    allow_only(calls, COUNT(calls), *(int *)forbidden);
+    churn(1, 30000);
+    free(realloc(malloc(HUGE_SIZE), 3 * HUGE_SIZE));
+    malloc_trim(0);
+    malloc_stats();
+    churn_finish();
+}
+
+static void work_in_threads(void *forbidden)
+{
+    static const int calls[] = {DOCUMENTED_CALLS, SYS_exit_group, THREAD_CALLS};
+    allow_only(calls, COUNT(calls), *(int *)forbidden);
+    churn_in_threads(8, 10000);
+    malloc_trim(0);
+    churn_finish();
+}
+
+int main(void)
+{
+    /* sshd's sandbox has one thread, and does not allow membarrier. */
+    struct outcome alone = run_in_child(work_alone, &(int){SYS_membarrier});
+    if (alone.status == 77)
+        skip_test(alone.output);
+    assert(succeeded(alone));
+    assert(succeeded(run_in_child(work_in_threads, &(int){-1})));
+    assert(run_in_child(work_alone, &(int){SYS_mprotect}).signal == SIGSYS); /* the filter bites */
+    return 0;
+}

@@ -1,0 +1,27 @@
+/* Situations that have broken other allocators. docs/compatibility.md describes each. */
+#pragma once
+
+#include "churn.h"
+
+/* `scale` comes from the command line; each situation says what it counts. */
+#define SITUATIONS(X)                                                                              \
+    X(stress)                                                                                      \
+    X(fork_while_allocating)                                                                       \
+    X(fork_against_stdio)                                                                          \
+    X(thread_exit)                                                                                 \
+    X(light_threads)                                                                               \
+    X(sleepers_trimmed)                                                                            \
+    X(sleepers_decayed)                                                                            \
+    X(one_thread_frees)                                                                            \
+    X(exhaustion)                                                                                  \
+    X(many_blocks)                                                                                 \
+    X(no_mappings_left)                                                                            \
+    X(bounded_commit)                                                                              \
+    X(locked_memory)                                                                               \
+    X(core_dump)                                                                                   \
+    X(usable_bytes)                                                                                \
+    X(small_steps)                                                                                 \
+    X(sized_free)
+
+#define DECLARE(name) void name(size_t scale);
+SITUATIONS(DECLARE)
