@@ -10,6 +10,9 @@
 void free_sized(void *pointer, size_t size);
 void free_aligned_sized(void *pointer, size_t alignment, size_t size);
 void cfree(void *pointer);
+#ifndef __GLIBC__
+void *pvalloc(size_t size);
+#endif
 
 static void *allocate(const char *name, size_t size, size_t alignment, const void *caller)
 {
