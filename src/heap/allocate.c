@@ -16,14 +16,14 @@ void slot_verify_freed(struct entry entry, uint32_t stride, uint64_t *random)
     uint16_t word = load_relaxed((uint16_t *)entry.state);
     if (word == 0)
         return;
+    uint64_t bits = random_next(random);
+    for (int sample = 0; sample < CHECKED_SAMPLES; sample++, bits >>= 16)
+        verify_line(entry.block +
+                        scale_random((uint16_t)bits, (stride - 1) / LINE_BYTES) * LINE_BYTES,
+                    entry.block);
     verify_zero(entry.block, CHECKED_END_BYTES, entry.block);
     verify_zero(entry.block + stride - state_detail(word) - CHECKED_END_BYTES, CHECKED_END_BYTES,
                 entry.block);
-    uint64_t bits = random_next(random);
-    for (int sample = 0; sample < CHECKED_SAMPLES; sample++, bits >>= 16)
-        verify_zero(entry.block +
-                        scale_random((uint16_t)bits, (stride - 1) / LINE_BYTES) * LINE_BYTES,
-                    LINE_BYTES, entry.block);
 }
 
 void slot_wipe(uintptr_t block, size_t size, uint32_t stride)
@@ -135,7 +135,8 @@ void block_release(struct cache *cache, const struct block *block)
     } else if (block->tier == TIER_LARGE) {
         size_t offset = block->start % PAGE_BYTES;
         seal_erase_canary(block_seal(block));
-        large_retire(block->chunk, offset - (offset != 0), block_span(offset, block->size));
+        large_retire(block->chunk, offset - (offset != 0), block_span(offset, block->size),
+                     &cache->random);
         cache_put_large(cache, block->chunk);
     } else {
         huge_delete(block);

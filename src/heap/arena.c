@@ -32,11 +32,13 @@ static size_t resident_pages(const struct arena *arena)
     return arena_system_pages(arena) - arena->slabs.used_pages + arena->slabs.touched_pages;
 }
 
+/* Spares the share of dirty pages that a busy zone has anyway, and would only fault back in. */
 static void purge_offset(struct zone *zone, size_t pages)
 {
-    if (zone->dirty_pages >= OFFSET_STEP_PAGES)
+    size_t spare_pages = zone->dirty_pages - size_min(zone->dirty_pages, zone->used_pages / 4);
+    if (spare_pages >= OFFSET_STEP_PAGES)
         zone_purge_to(zone, zone->dirty_pages -
-                                size_min(zone->dirty_pages, round_up(pages, OFFSET_STEP_PAGES)));
+                                size_min(spare_pages, round_up(pages, OFFSET_STEP_PAGES)));
 }
 
 /* The two zones cannot share addresses, but they can share memory: before one takes the arena to

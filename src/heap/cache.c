@@ -184,6 +184,9 @@ static void refill(struct cache *cache, uint32_t size_class)
          bin->stack.count == 0 && (arena = arena_to_try(cache, failures)) != NULL; failures++)
         arena_fill(arena, size_class, &bin->stack, target);
     shuffle(&bin->stack, &cache->random);
+    /* In shuffled order the processor cannot guess them. */
+    for (uint32_t i = 0; i < bin->stack.count; i++)
+        __builtin_prefetch((const void *)bin->stack.entries[i].block, 1);
     bin->missed = true;
     bin->misses += bin->stack.count > 0;
     cache->events[EVENT_REFILL]++;

@@ -12,8 +12,8 @@ enum {
     COMMIT_STEP_PAGES = 256,
     /* A zone's first run starts up to this many guard widths late. */
     RANDOM_START_STEPS = 16,
-    /* Huge pages are for zones that have touched this much, and three quarters of what they hold. */
     DENSE_MIN_PAGES = 1024,
+    DENSE_HISTORY = 0x3,
 };
 
 bool heap_map(struct heap *heap, uint32_t pages)
@@ -58,11 +58,41 @@ static bool commit_exactly(struct heap *heap, uint32_t end_page)
     return true;
 }
 
+/* A huge page is resident whole, so it is for memory that will be used whole: slabs where those so
+ * far are well touched, and large blocks where the last few were filled. */
+static bool wants_huge_pages(struct zone *zone)
+{
+    if (!config.options.huge_pages || config.options.limit != 0)
+        return false;
+    if (zone->holds_slabs)
+        return zone->touched_pages >= DENSE_MIN_PAGES &&
+               zone->touched_pages >= zone->used_pages / 4 * 3;
+    return zone->used_pages >= DENSE_MIN_PAGES &&
+           (load_relaxed(&zone->density_history) & DENSE_HISTORY) == DENSE_HISTORY;
+}
+
+/* Commits whole spans, and advises those that are new and lie within the run. */
+static bool commit_huge(struct heap *heap, uint32_t end_page)
+{
+    uint32_t first = (uint32_t)round_up(heap->committed_pages, SPAN_PAGES);
+    uint32_t end = (uint32_t)round_up(end_page, SPAN_PAGES);
+    if (end > heap->reserved_page || !commit_exactly(heap, end))
+        return false;
+    if (first < end &&
+        sys_advise(page_address(heap, first), (end - first) * PAGE_BYTES, ADVICE_HUGE_PAGES)) {
+        for (uint32_t page = first; page < end; page += SPAN_PAGES)
+            heap->huge_spans |= 1U << page / SPAN_PAGES;
+        heap->zone->arena->events[EVENT_HUGE_PAGE_RUN]++;
+    }
+    return true;
+}
+
 bool heap_commit(struct heap *heap, uint32_t end_page)
 {
-    if (end_page <= heap->committed_pages)
+    if (end_page <= heap->committed_pages ||
+        (wants_huge_pages(heap->zone) && commit_huge(heap, end_page)))
         return true;
-    size_t padded = round_up((size_t)end_page + COMMIT_STEP_PAGES, GUARD_PAGES);
+    size_t padded = round_up(end_page, COMMIT_STEP_PAGES);
     return commit_exactly(heap, (uint32_t)size_min(padded, heap->reserved_page)) ||
            commit_exactly(heap, (uint32_t)round_up(end_page, GUARD_PAGES));
 }
@@ -89,23 +119,6 @@ static bool close_gap(struct heap *heap, uint32_t run_page)
     return true;
 }
 
-static bool zone_is_dense(const struct zone *zone)
-{
-    return zone->touched_pages >= DENSE_MIN_PAGES &&
-           zone->touched_pages >= zone->used_pages / 4 * 3;
-}
-
-static void advise_huge_pages(struct chunk run)
-{
-    struct heap *heap = run.heap;
-    if (!commit_exactly(heap, heap->reserved_page) ||
-        !sys_advise(chunk_address(run), chunk_bytes(run), ADVICE_HUGE_PAGES))
-        return;
-    for (uint32_t page = run.page; page < heap->reserved_page; page += SPAN_PAGES)
-        heap->huge_spans |= 1U << page / SPAN_PAGES;
-    heap->zone->arena->events[EVENT_HUGE_PAGE_RUN]++;
-}
-
 struct chunk heap_open_run(struct heap *heap, uint32_t pages)
 {
     struct zone *zone = heap->zone;
@@ -120,8 +133,8 @@ struct chunk heap_open_run(struct heap *heap, uint32_t pages)
     uint32_t end = (uint32_t)size_min(start + run_pages, page_count - GUARD_PAGES);
     if (start + pages > end)
         return NO_CHUNK;
-    bool dense = aligned && zone_is_dense(zone);
-    if (heap->reserved_page == 0 && !dense) {
+
+    if (heap->reserved_page == 0 && !wants_huge_pages(zone)) {
         uint32_t steps =
             (uint32_t)size_min(RANDOM_START_STEPS, (end - start - pages) / GUARD_PAGES / 4 + 1);
         start += GUARD_PAGES * scale_random((uint16_t)ledger_random(), steps);
@@ -135,8 +148,7 @@ struct chunk heap_open_run(struct heap *heap, uint32_t pages)
     heap->kind[start] = CHUNK_TOP;
     heap->reserved_page = end;
     zone->arena->events[EVENT_RUN]++;
-    if (dense)
-        advise_huge_pages(run);
+
     return run;
 }
 

@@ -4,17 +4,19 @@
 #include "heap/purge.h"
 #include "heap/random.h"
 #include "heap/seal.h"
+#include "heap/zone.h"
 #include "pure/state_word.h"
 #include "sys/kernel.h"
 
-/* A buffer is mostly filled from its start, so a few zero pages suggest that the rest is unused.
+/* A buffer is mostly filled from its start, so a zero page suggests that the rest is unused.
  * Reading an untouched page costs a fault, and purging a resident one costs a fault later, so the
  * rest is purged when most of it was clean, or when even reading it is too slow. */
 enum {
-    ZERO_RUN_PAGES = 2,
     PURGE_MIN_PAGES = 8,
     LONG_ZERO_RUN_PAGES = 32,
     PURGE_DIRTY_MIN_PAGES = 256,
+    /* One time in this many, a line of the rest is read to test that guess. */
+    PROBE_ODDS = 16,
 };
 
 void large_guard(struct chunk chunk)
@@ -52,30 +54,44 @@ static uint32_t purge_unused(struct heap *heap, uint32_t page, uint32_t end, uin
     return end;
 }
 
-void large_retire(struct chunk chunk, size_t from, size_t to)
+/* Now and then, reads a line of a block to learn whether the zone's blocks get filled. Returns true
+ * if it found data. */
+static bool probe_density(struct chunk chunk, size_t from, size_t to, uint64_t *random)
+{
+    uint64_t bits = random_next(random);
+    size_t middle = (from + to) / 2 / LINE_BYTES * LINE_BYTES;
+    if (bits % PROBE_ODDS != 0 || to - from < 4 * PAGE_BYTES)
+        return false;
+    bool has_data = !short_is_zero(chunk_address(chunk) + middle, LINE_BYTES);
+    uint8_t *history = &chunk.heap->zone->density_history;
+    store_relaxed(history, (uint8_t)(load_relaxed(history) << 1 | has_data));
+    return has_data;
+}
+
+void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random)
 {
     struct heap *heap = chunk.heap;
     uint32_t page = chunk.page + (uint32_t)(from / PAGE_BYTES);
     uint32_t end = chunk.page + (uint32_t)pages_for(to);
+    bool is_filled = probe_density(chunk, from, to, random);
     if (!config.options.wipe) {
         memset(&heap->dirty[page], PAGE_DIRTY, end - page);
         return;
     }
     /* Clean pages go unchecked, so the block's last bytes must stay dirty, and in a whole check
      * all of it. */
-    bool may_purge =
-        config.options.check_freed != CHECK_FREED_WHOLE && to > PURGE_MIN_PAGES * PAGE_BYTES;
+    bool may_purge = !is_filled && config.options.check_freed != CHECK_FREED_WHOLE &&
+                     to > PURGE_MIN_PAGES * PAGE_BYTES;
     uint32_t purge_end =
         may_purge ? chunk.page + (uint32_t)((to - CANARY_BYTES - 1) / PAGE_BYTES) : 0;
     uintptr_t start = chunk_address(chunk);
     for (uint32_t zero_run = 0; page < end; page++) {
-        if (zero_run >= ZERO_RUN_PAGES && page < purge_end)
+        if (zero_run > 0 && page < purge_end)
             page = purge_unused(heap, page, purge_end, zero_run);
         size_t offset = size_max(from, (page - chunk.page) * PAGE_BYTES);
         size_t length = size_min(to, (page - chunk.page + 1) * PAGE_BYTES) - offset;
-        zero_run = bytes_are_zero(start + offset, length) ? zero_run + 1 : 0;
-        if (zero_run == 0)
-            bytes_clear(start + offset, length);
+        __builtin_prefetch((const void *)(start + offset + length), 1);
+        zero_run = wipe_page(start + offset, length) ? 0 : zero_run + 1;
         heap->dirty[page] = PAGE_DIRTY;
     }
 }
@@ -110,7 +126,8 @@ void large_verify_freed(struct chunk chunk, uint64_t *random)
     for (int sample = 0; sample < CHECKED_SAMPLES; sample++) {
         size_t line =
             (uint32_t)random_next(random) % (uint32_t)(capacity / LINE_BYTES) * LINE_BYTES;
-        verify_dirty_bytes(chunk, line, line + LINE_BYTES, block);
+        if (chunk.heap->dirty[chunk.page + line / PAGE_BYTES] != PAGE_CLEAN)
+            verify_line(chunk_address(chunk) + line, block);
     }
 }
 

@@ -20,7 +20,7 @@ void large_guard(struct chunk chunk);
 bool large_unguard(struct chunk chunk);
 
 /* Records that the bytes between two offsets have been in use, and wipes them if wiping is on. */
-void large_retire(struct chunk chunk, size_t from, size_t to);
+void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random);
 
 /* Looks for writes into a free chunk, as the `check_freed` option asks. */
 void large_verify_freed(struct chunk chunk, uint64_t *random);

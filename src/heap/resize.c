@@ -18,7 +18,7 @@ static bool resize_small(const struct block *block, size_t size)
     return true;
 }
 
-static bool resize_large(const struct block *block, size_t size)
+static bool resize_large(struct cache *cache, const struct block *block, size_t size)
 {
     struct chunk chunk = block->chunk;
     size_t offset = block->start % PAGE_BYTES;
@@ -32,7 +32,7 @@ static bool resize_large(const struct block *block, size_t size)
                 (size <= config.heap_bytes / 2 && !huge_has_maps_to_spare())) &&
                arena_extend_large(chunk, (uint32_t)pages_for(span));
     if (size < block->size) {
-        large_retire(chunk, offset + size, block_span(offset, block->size));
+        large_retire(chunk, offset + size, block_span(offset, block->size), &cache->random);
         if (!is_fixed && with_headroom(pages_for(span)) < chunk_pages(chunk))
             arena_give_large(chunk, (uint32_t)pages_for(span));
     }
@@ -66,7 +66,8 @@ static bool resize(struct cache *cache, struct block *block, size_t size)
         return false;
     if (block->tier == TIER_SMALL)
         return resize_small(block, size);
-    return block->tier == TIER_LARGE ? resize_large(block, size) : resize_huge(cache, block, size);
+    return block->tier == TIER_LARGE ? resize_large(cache, block, size)
+                                     : resize_huge(cache, block, size);
 }
 
 bool block_resize(struct cache *cache, struct block *block, size_t size)

@@ -41,12 +41,22 @@ void seal_erase_canary(struct seal seal)
     bytes_clear(seal.block + seal.size, seal.canary_bytes);
 }
 
+bool wipe_page(uintptr_t start, size_t length)
+{
+    /* Most pages in use show it in their first bytes. */
+    bool has_data = (length >= sizeof(loose_word) && *(const loose_word *)start != 0) ||
+                    !bytes_are_zero(start, length);
+    if (has_data)
+        bytes_clear(start, length);
+    return has_data;
+}
+
 void wipe_sparse(uintptr_t start, size_t length)
 {
     for (uintptr_t end = start + length; start < end;) {
         size_t piece = size_min(end - start, PAGE_BYTES - start % PAGE_BYTES);
-        if (!bytes_are_zero(start, piece))
-            bytes_clear(start, piece);
+        __builtin_prefetch((const void *)(start + piece), 1);
+        wipe_page(start, piece);
         start += piece;
     }
 }

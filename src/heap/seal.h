@@ -11,6 +11,8 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte
 /* The class that holds 4 KiB. */
 #define WHOLE_CHECK_MAX_STRIDE 4160U
 
+/* Clears a range within one page unless it is zero already, and says whether it had to. */
+bool wipe_page(uintptr_t start, size_t length);
 /* Clears the pages that are not zero already, so that untouched ones do not become resident. */
 void wipe_sparse(uintptr_t start, size_t length);
 
@@ -78,6 +80,13 @@ void seal_erase_canary(struct seal seal);
 
 /* Reports a write after free unless the range is zero. `block` is its last owner, or 0. */
 void verify_zero(uintptr_t start, size_t length, uintptr_t block);
+
+/* The same for one line. Being short, several in a row have their cache misses together. */
+static ALWAYS_INLINE void verify_line(uintptr_t start, uintptr_t block)
+{
+    if (UNLIKELY(!short_is_zero(start, LINE_BYTES)))
+        verify_zero(start, LINE_BYTES, block);
+}
 
 /* A sampled check reads this much at each end of a freed block, and some secret lines between. */
 enum {

@@ -19,7 +19,9 @@ _Static_assert(ZONE_LIST_COUNT <= HEAD_NODE_COUNT, "every list has a head node")
 struct zone {
     struct arena *arena;
     bool holds_slabs;
-    bool purge_refused;  /* the last purge met locked memory, so only decay tries again */
+    bool purge_refused; /* the last purge met locked memory, so only decay tries again */
+    uint8_t
+        density_history; /* a bit for each of the last large blocks probed: set if it was filled; relaxed, no lock */
     struct heap **heaps; /* by slot; a record stays when its heap is unmapped */
     uint32_t heap_count;
     uint32_t heap_capacity;
