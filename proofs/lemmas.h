@@ -116,13 +116,14 @@
 
     /@ requires bit: k < 64;
        assigns \nothing;
-       ensures no_wrap: 0 <= (x >> k << k) <= x; @/
+       ensures right: 0 <= x >> k <= x;
+       ensures back: 0 <= (x >> k << k) <= x; @/
     void lemma_shift_back(uint64_t x, uint32_t k)
     {
         uint64_t power = 1;
         uint32_t i = 0;
         /@ loop invariant power: i <= k && power == 1 << i;
-           loop invariant right: 0 <= x >> i && 0 <= (x >> i) * power <= x;
+           loop invariant right: 0 <= x >> i <= x && 0 <= (x >> i) * power <= x;
            loop invariant left: x >> k << i == (x >> k) * power;
            loop assigns i, power;
            loop variant k - i; @/

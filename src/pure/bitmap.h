@@ -19,8 +19,7 @@
 static inline bool bitmap_test(const uint64_t *words, uint32_t bit)
 {
     REQUIRE(bit < BITMAP_BITS);
-    //@ ghost lemma_bit_fits(bit % 64);
-    return (words[bit / 64] & ((uint64_t)1 << (bit % 64))) != 0;
+    return word_has(words[bit / 64], bit % 64);
 }
 
 /*@ requires bit: bit < BITMAP_BITS && \valid(words + bit / 64);
@@ -91,7 +90,7 @@ static inline uint32_t bitmap_find(const uint64_t *words, uint32_t from)
             return BITMAP_BITS;
         word = words[index];
     }
-    return 64 * index + (uint32_t)__builtin_ctzl(word);
+    return 64 * index + word_lowest(word);
 }
 
 /* Whether every bit from `first` to `last` is set. */

@@ -34,7 +34,8 @@ struct lists {
 
     predicate lists_ok(struct lists *l) =
         \valid_read(l) && \valid(l->nodes + (0 .. l->node_count - 1)) &&
-        \separated(l, l->nodes + (0 .. l->node_count - 1)) && all_linked(l->nodes, l->node_count); */
+        \separated(l, l->nodes + (0 .. l->node_count - 1)) &&
+        all_linked(l->nodes, l->node_count); */
 
 #ifdef __FRAMAC__
 #include "list_logic.h"

@@ -28,12 +28,18 @@ static const uint16_t class_strides[CLASS_COUNT] = {
 
 /*@ predicate is_stride(integer bytes) = 16 <= bytes <= STRIDE_MAX_BYTES && bytes % 16 == 0;
     predicate holds(integer stride, integer size) = 1 + size + 1 <= stride;
+    predicate serves(integer stride, integer size, integer alignment) =
+        holds(stride, size) && stride % alignment == 0;
 
     predicate first_class_reaching{L}(integer c, integer bytes) =
         0 <= c < CLASS_COUNT && bytes <= class_strides[c] &&
         (c == 0 || class_strides[c - 1] <= bytes - 16);
     predicate class_table_filled{L}(uint8_t *table, integer length) =
         \forall integer i; 0 <= i < length ==> first_class_reaching(table[i], 16 * (i + 1)); */
+
+#ifdef __FRAMAC__
+#include "size_class_logic.h"
+#endif
 
 /*@ requires size_class: size_class < CLASS_COUNT;
     assigns \nothing;
@@ -106,5 +112,37 @@ static inline uint32_t class_aligned(uint32_t size_class, uint32_t alignment)
         loop variant CLASS_COUNT - size_class; */
     while (size_class < CLASS_COUNT && class_stride(size_class) % alignment != 0)
         size_class++;
+    return size_class;
+}
+
+/* The tightest class that holds `size` at `alignment`, or CLASS_COUNT. */
+/*@ requires table: \valid_read(table + (0 .. CLASS_TABLE_LENGTH - 1));
+    requires filled: class_table_filled(table, CLASS_TABLE_LENGTH);
+    requires alignment: is_alignment(alignment);
+    assigns \nothing;
+    ensures in_range: \result <= CLASS_COUNT;
+    ensures small: \result < CLASS_COUNT ==> alignment <= SMALL_MAX_ALIGNMENT;
+    ensures serves: \result < CLASS_COUNT ==> serves(class_strides[\result], size, alignment);
+    ensures tightest: alignment <= SMALL_MAX_ALIGNMENT ==>
+        \forall integer c; 0 <= c < \result ==> !serves(class_strides[c], size, alignment);
+    ensures slack: \result < CLASS_COUNT ==> class_strides[\result] - size <= 2049; */
+static inline uint32_t class_for(const uint8_t *table, size_t size, size_t alignment)
+{
+    REQUIRE(alignment_is_valid(alignment));
+    if (size > SMALL_MAX_BYTES || alignment > SMALL_MAX_ALIGNMENT) {
+        //@ ghost lemma_strides_below(CLASS_COUNT - 1);
+        return CLASS_COUNT;
+    }
+    uint32_t size_class = class_of(table, size);
+    //@ ghost if (size_class > 0) lemma_strides_below(size_class - 1);
+    //@ assert too_small: \forall integer c; 0 <= c < size_class ==> !holds(class_strides[c], size);
+    if (alignment > MIN_ALIGNMENT)
+        size_class = class_aligned(size_class, (uint32_t)alignment);
+    /*@ assert tightest: \forall integer c;
+            0 <= c < size_class ==> !serves(class_strides[c], size, alignment); */
+    /*@ ghost if (size_class < CLASS_COUNT) {
+            lemma_strides_below(size_class);
+            lemma_slack(size_class, size, alignment);
+        } */
     return size_class;
 }

@@ -13,6 +13,25 @@
 /* No mapping can be this large, so larger sizes and alignments fail before any arithmetic. */
 #define REQUEST_MAX_BYTES ((size_t)0x800000000000)
 
+/* True of every power of two from MIN_ALIGNMENT up, and all that the proofs need of one. */
+/*@ predicate is_alignment(integer a) =
+        a == 16 || a == 32 || a == 64 || a == 128 || a == 256 || a == 512 || a == 1024 ||
+        a == 2048 || (a >= PAGE_BYTES && a % PAGE_BYTES == 0); */
+
+/*@ assigns \nothing;
+    ensures valid: \result <==> is_alignment(alignment); */
+static inline bool alignment_is_valid(size_t alignment)
+{
+    size_t power = MIN_ALIGNMENT;
+    /*@ loop invariant power: is_alignment(power) && power <= PAGE_BYTES;
+        loop invariant least: power == MIN_ALIGNMENT || power < 2 * alignment;
+        loop assigns power;
+        loop variant PAGE_BYTES - power; */
+    while (power < alignment && power < PAGE_BYTES)
+        power *= 2;
+    return alignment == power || (alignment > PAGE_BYTES && alignment % PAGE_BYTES == 0);
+}
+
 /*@ assigns \nothing;
     ensures least: \result == \min(a, b); */
 static inline size_t size_min(size_t a, size_t b)
@@ -114,4 +133,21 @@ static inline uint32_t scale_random(uint16_t random, uint32_t bound)
     REQUIRE(bound > 0 && bound <= 65536);
     //@ ghost lemma_product_order(random, 65536, bound);
     return (uint32_t)((uint64_t)random * bound / 65536);
+}
+
+/* Whether `size` fits and leaves at most half of `capacity` unused. */
+/*@ assigns \nothing;
+    ensures snug: \result <==> size <= capacity <= 2 * size + 1; */
+static inline bool size_is_snug(size_t size, size_t capacity)
+{
+    return size <= capacity && size >= capacity / 2;
+}
+
+/* How many of the `length` bytes at `address` lie in its page. */
+/*@ assigns \nothing;
+    ensures within: \result <= length && address % PAGE_BYTES + \result <= PAGE_BYTES;
+    ensures most: \result == length || address % PAGE_BYTES + \result == PAGE_BYTES; */
+static inline size_t bytes_in_page(size_t address, size_t length)
+{
+    return size_min(length, PAGE_BYTES - address % PAGE_BYTES);
 }

@@ -115,3 +115,24 @@ static inline uint32_t slot_owning(const struct slab_layout *layout, uint32_t of
     //@ ghost lemma_factor_order(layout->slot_count - 1U, slot + 1, layout->stride);
     return slot;
 }
+
+/* The slab's page that holds a slot's fence. */
+/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+    requires slot: slot < layout->slot_count;
+    assigns \nothing;
+    ensures holds_fence: 0 <= block_start(layout, slot) - 1 - \result * PAGE_BYTES < PAGE_BYTES; */
+static inline uint32_t slot_first_page(const struct slab_layout *layout, uint32_t slot)
+{
+    return (uint32_t)((slot_offset(layout, slot) - 1) / PAGE_BYTES);
+}
+
+/* The page after the last that a slot touches. */
+/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+    requires slot: slot < layout->slot_count;
+    assigns \nothing;
+    ensures covers: 0 <= \result * PAGE_BYTES - (block_start(layout, slot + 1) - 1) < PAGE_BYTES;
+    ensures inside: \result * PAGE_BYTES <= slab_end(layout); */
+static inline uint32_t slot_end_page(const struct slab_layout *layout, uint32_t slot)
+{
+    return (uint32_t)pages_for(slot_offset(layout, slot) + layout->stride - 1);
+}

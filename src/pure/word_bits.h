@@ -3,7 +3,28 @@
 
 #include "require.h"
 
+#include <stdbool.h>
 #include <stdint.h>
+
+/*@ requires bit: bit < 64;
+    assigns \nothing;
+    ensures set: \result <==> bit_set(word, bit); */
+static inline bool word_has(uint64_t word, uint32_t bit)
+{
+    REQUIRE(bit < 64);
+    //@ ghost lemma_bit_fits(bit);
+    return (word & ((uint64_t)1 << bit)) != 0;
+}
+
+/*@ requires nonzero: word != 0;
+    assigns \nothing;
+    ensures set: \result < 64 && bit_set(word, \result);
+    ensures lowest: \forall integer k; 0 <= k < \result ==> !bit_set(word, k); */
+static inline uint32_t word_lowest(uint64_t word)
+{
+    REQUIRE(word != 0);
+    return (uint32_t)__builtin_ctzl(word);
+}
 
 /*@ requires bit: bit < 64;
     assigns \nothing;

@@ -1,0 +1,60 @@
+/* A small block in its slot: its 16-bit state word, and where its canary lies. */
+#pragma once
+
+#include "block_layout.h"
+#include "size_class.h"
+#include "state_word.h"
+
+/*@ predicate slot_takes(integer stride, integer size) =
+        is_stride(stride) && holds(stride, size) && stride - size < STATE_DETAIL_LIMIT; */
+
+/* Whether a slot has room for `size`, and its state word for the slack. */
+/*@ requires stride: is_stride(stride);
+    assigns \nothing;
+    ensures takes: \result <==> slot_takes(stride, size); */
+static inline bool slot_can_take(uint32_t stride, size_t size)
+{
+    return stride_holds(stride, size) && stride - size < STATE_DETAIL_LIMIT;
+}
+
+/*@ requires family: FAMILY_NONE < family <= FAMILY_NEW_ARRAY;
+    requires size: slot_takes(stride, size);
+    assigns \nothing;
+    ensures live: live_of(\result) == 1;
+    ensures watched: watched_of(\result) == (watched ? 1 : 0);
+    ensures family: family_of(\result) == family;
+    ensures slack: detail_of(\result) == stride - size; */
+static inline uint16_t slot_state(enum family family, bool watched, uint32_t stride, size_t size)
+{
+    REQUIRE(slot_can_take(stride, size));
+    return (uint16_t)state_make(family, watched, stride - size, 0);
+}
+
+/*@ requires slack: detail_of(word) <= stride;
+    assigns \nothing;
+    ensures size: \result == stride - detail_of(word); */
+static inline size_t slot_size(uint32_t stride, uint64_t word)
+{
+    REQUIRE(state_detail(word) <= stride);
+    return stride - state_detail(word);
+}
+
+/* The slack's last byte is the next slot's fence. */
+/*@ requires slack: slack >= SLOT_SPARE_BYTES;
+    assigns \nothing;
+    ensures in_slot: 1 <= \result < slack;
+    ensures widest: \result == \min(slack - 1, CANARY_BYTES); */
+static inline size_t slot_canary_width(size_t slack)
+{
+    REQUIRE(slack >= SLOT_SPARE_BYTES);
+    return canary_width(slack - 1);
+}
+
+/* How many of the eight bytes that end with the canary belong to the block. */
+/*@ requires slack: slack >= SLOT_SPARE_BYTES;
+    assigns \nothing;
+    ensures rest: \result == CANARY_BYTES - \min(slack - 1, CANARY_BYTES) < CANARY_BYTES; */
+static inline size_t slot_canary_overlap(size_t slack)
+{
+    return CANARY_BYTES - slot_canary_width(slack);
+}
