@@ -8,6 +8,7 @@ target_compile_options(redoubt_flags INTERFACE
     -Wshadow -Wconversion -Wmissing-prototypes
     "$<$<CONFIG:>:-O2;-g>" # a parent project that has no build type
     -fexceptions # std::bad_alloc unwinds through operator new
+    -fno-tree-slp-vectorize # moving a cached entry through a vector register only delays it
     -fno-plt -fstack-protector-strong -fstack-clash-protection
     "$<$<NOT:$<CONFIG:Debug>>:-U_FORTIFY_SOURCE;-D_FORTIFY_SOURCE=2>")
 target_link_options(redoubt_flags INTERFACE LINKER:-z,relro,-z,now,-z,noexecstack,--as-needed)

@@ -18,17 +18,15 @@ void slot_verify_freed(struct entry entry, uint32_t stride, uint64_t *random)
         return;
     uint64_t bits = random_next(random);
     for (int sample = 0; sample < CHECKED_SAMPLES; sample++, bits >>= 16)
-        verify_line(entry.block +
-                        scale_random((uint16_t)bits, (stride - 1) / LINE_BYTES) * LINE_BYTES,
-                    entry.block);
+        verify_line(entry.block + random_line((uint32_t)bits << 16, stride - 1), entry.block);
     verify_zero(entry.block, CHECKED_END_BYTES, entry.block);
-    verify_zero(entry.block + stride - state_detail(word) - CHECKED_END_BYTES, CHECKED_END_BYTES,
+    verify_zero(entry.block + slot_size(stride, word) - CHECKED_END_BYTES, CHECKED_END_BYTES,
                 entry.block);
 }
 
 void slot_wipe(uintptr_t block, size_t size, uint32_t stride)
 {
-    size_t canary_bytes = canary_width(stride - size - 1);
+    size_t canary_bytes = slot_canary_width(stride - size);
     if (!config.options.wipe)
         bytes_clear(block + size, canary_bytes);
     else if (stride <= WHOLE_CHECK_MAX_STRIDE)
@@ -56,10 +54,7 @@ static bool take_small(struct cache *cache, const struct request *request, uint3
 static bool take_large(struct cache *cache, const struct request *request, size_t capacity,
                        struct block *block)
 {
-    /* Guards are whole system pages, so with them every chunk is made of such pages. */
-    size_t span_pages = pages_for(block_span(block_min_offset(request->alignment), capacity));
-    uint32_t pages =
-        (uint32_t)round_up(span_pages, size_max(large_guard_pages(), 1)) + large_guard_pages();
+    uint32_t pages = (uint32_t)block_chunk_pages(capacity, request->alignment, large_guard_pages());
     struct chunk chunk = cache_take_large(cache, pages, (uint32_t)pages_for(request->alignment));
     if (chunk.heap == NULL)
         return false;
@@ -106,13 +101,9 @@ static bool take(struct cache *cache, const struct request *request, struct bloc
         return false;
     if (request->isolated && huge_has_maps_to_spare() && take_huge(cache, request, size, block))
         return true;
-    if (size <= SMALL_MAX_BYTES && request->alignment <= SMALL_MAX_ALIGNMENT) {
-        uint32_t size_class = class_of(config.class_table, size);
-        if (request->alignment > MIN_ALIGNMENT)
-            size_class = class_aligned(size_class, (uint32_t)request->alignment);
-        if (size_class < CLASS_COUNT)
-            return take_small(cache, request, size_class, block);
-    }
+    uint32_t size_class = class_for(config.class_table, size, request->alignment);
+    if (size_class < CLASS_COUNT)
+        return take_small(cache, request, size_class, block);
     return (request->growing && take_wide(cache, request, with_headroom(size), block)) ||
            take_wide(cache, request, size, block);
 }

@@ -18,8 +18,8 @@ static struct block large_from(struct heap *heap, uintptr_t base, uint32_t page,
 {
     uint64_t word = load_acquire(&heap->state[page]);
     uintptr_t first_page = base + page * PAGE_BYTES;
-    if (word == 0 || address - first_page >=
-                         pages_for(block_span(state_detail(word), state_size(word))) * PAGE_BYTES)
+    if (word == 0 ||
+        address - first_page >= block_pages(state_detail(word), state_size(word)) * PAGE_BYTES)
         return no_block;
     return (struct block){TIER_LARGE, first_page + state_detail(word), state_size(word), word,
                           .chunk = {heap, page}};
@@ -143,14 +143,14 @@ struct seal block_seal(const struct block *block)
 {
     if (block->tier == TIER_SMALL)
         return (struct seal){block->start, block->size,
-                             canary_width(block->slot.stride - block->size - 1), true};
+                             slot_canary_width(block->slot.stride - block->size), true};
     return (struct seal){block->start, block->size, CANARY_BYTES, block->start % PAGE_BYTES != 0};
 }
 
 static void write_cover(const struct block *block)
 {
     struct chunk chunk = block->chunk;
-    size_t end = chunk.page + pages_for(block_span(block->start % PAGE_BYTES, block->size));
+    size_t end = chunk.page + block_pages(block->start % PAGE_BYTES, block->size);
     for (size_t page = round_up(chunk.page, COVER_PAGES); page < end; page += COVER_PAGES)
         store_relaxed(&chunk.heap->cover[page / COVER_PAGES], (uint16_t)chunk.page);
 }
@@ -159,7 +159,7 @@ void block_issue(struct block *block, enum family family, bool watched)
 {
     seal_write(block_seal(block));
     if (block->tier == TIER_SMALL) {
-        block->word = state_make(family, watched, block->slot.stride - block->size, 0);
+        block->word = slot_state(family, watched, block->slot.stride, block->size);
         store_release(block->slot.state, (uint16_t)block->word);
         return;
     }

@@ -4,44 +4,10 @@
 #include "heap/metadata.h"
 #include "heap/random.h"
 
+/* A cache's quarantine of large blocks gets this part of `quarantine_bytes`. */
 enum {
-    BIN_MAX_BYTES = 32 << 10,
-    BIN_MAX_BLOCKS = 128,
-    /* The shuffle of a refill is what hides the order of slots, so it takes at least this many. */
-    FILL_MIN_BLOCKS = 4,
-    SMALL_FIRST_LIMIT = 16,
-    LARGE_FIRST_LIMIT = 2,
-    /* Classes up to this stride get the whole depth of quarantine; larger ones as many bytes. */
-    FULL_QUARANTINE_STRIDE = 4160,
-    /* A cache's quarantine of large blocks gets this part of `quarantine_bytes`. */
-    LARGE_QUARANTINE_DIVISOR = 4,
+    LARGE_QUARANTINE_DIVISOR = 4
 };
-
-static uint32_t bin_stride(uint32_t index)
-{
-    return index < CLASS_COUNT ? class_stride(index)
-                               : (index - CLASS_COUNT + 1) * (uint32_t)PAGE_BYTES;
-}
-
-static uint32_t bin_max_limit(uint32_t index)
-{
-    size_t least = index < CLASS_COUNT ? FILL_MIN_BLOCKS : LARGE_FIRST_LIMIT;
-    return (uint32_t)size_clamp(BIN_MAX_BYTES / bin_stride(index), least, BIN_MAX_BLOCKS);
-}
-
-static uint32_t bin_first_limit(uint32_t index)
-{
-    return (uint32_t)size_min(bin_max_limit(index),
-                              index < CLASS_COUNT ? SMALL_FIRST_LIMIT : LARGE_FIRST_LIMIT);
-}
-
-static uint32_t bin_depth(uint32_t index)
-{
-    size_t depth = config.options.quarantine;
-    return index < CLASS_COUNT ? (uint32_t)size_clamp(
-                                     depth * FULL_QUARANTINE_STRIDE / class_stride(index), 1, depth)
-                               : 0;
-}
 
 size_t cache_large_quarantine_budget(void)
 {
@@ -53,7 +19,7 @@ struct cache *cache_new(void)
 {
     size_t entry_count = LARGE_QUARANTINE_BLOCKS;
     for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
-        entry_count += bin_max_limit(index) + bin_depth(index);
+        entry_count += bin_max_limit(index) + bin_depth(index, (uint32_t)config.options.quarantine);
     struct cache *cache = metadata_new(sizeof *cache + entry_count * sizeof(struct entry));
     if (cache == NULL)
         return NULL;
@@ -98,7 +64,8 @@ static void open_bin(struct cache *cache, uint32_t index)
         bin->stride = bin_stride(index);
         bin->max_limit = (uint16_t)bin_max_limit(index);
         bin->quarantine =
-            (struct ring){.entries = cache->unused_storage, .depth = bin_depth(index)};
+            (struct ring){.entries = cache->unused_storage,
+                          .depth = bin_depth(index, (uint32_t)config.options.quarantine)};
         bin->stack.entries = bin->quarantine.entries + bin->quarantine.depth;
         cache->unused_storage = bin->stack.entries + bin->max_limit;
     }
@@ -178,7 +145,7 @@ static void refill(struct cache *cache, uint32_t size_class)
 {
     struct bin *bin = &cache->bins[size_class];
     widen_bin(cache, size_class);
-    uint32_t target = (uint32_t)size_max(bin->stack.limit >> bin->fill_shift, FILL_MIN_BLOCKS);
+    uint32_t target = bin_fill_target(bin->stack.limit, bin->fill_shift);
     struct arena *arena;
     for (uint32_t failures = 0;
          bin->stack.count == 0 && (arena = arena_to_try(cache, failures)) != NULL; failures++)
@@ -219,7 +186,7 @@ static bool is_cacheable(uint32_t pages)
 struct chunk cache_take_large(struct cache *cache, uint32_t pages, uint32_t alignment_pages)
 {
     struct bin *bin =
-        is_cacheable(pages) && alignment_pages == 1 ? cache_large_bin(cache, pages) : NULL;
+        is_cacheable(pages) && alignment_pages == 1 ? &cache->bins[bin_for_pages(pages)] : NULL;
     if (bin != NULL && bin->stack.count > 0) {
         bin->allocations++;
         return chunk_at(stack_pop(&bin->stack).block);
@@ -253,7 +220,7 @@ void cache_put_large(struct cache *cache, struct chunk chunk)
            cache->large_quarantine_bytes + chunk_bytes(chunk) > cache_large_quarantine_budget()) {
         uint32_t pages;
         struct entry entry = release_oldest_large(cache, &pages);
-        stack_push(&bin_with_room(cache, CLASS_COUNT + pages - 1)->stack, entry);
+        stack_push(&bin_with_room(cache, bin_for_pages(pages))->stack, entry);
     }
     stack_push(quarantine,
                (struct entry){chunk_address(chunk), (uintptr_t)&chunk.heap->state[chunk.page]});

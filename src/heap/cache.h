@@ -10,6 +10,7 @@
 #include "heap/arena.h"
 #include "heap/random.h"
 #include "pure/block_layout.h"
+#include "pure/cache_bins.h"
 #include "pure/ring.h"
 
 /* Bins go on past the small classes with one for each page count of a large chunk. */
@@ -95,11 +96,6 @@ struct cache *cache_new(void);
 size_t cache_large_quarantine_budget(void);
 
 /* All of the following run inside the cache's section. */
-
-static inline struct bin *cache_large_bin(struct cache *cache, uint32_t pages)
-{
-    return &cache->bins[CLASS_COUNT + pages - 1];
-}
 
 /* Puts a freed small block in quarantine, and the one that leaves it in the bin, which has room. */
 static ALWAYS_INLINE void bin_quarantine(struct bin *bin, struct entry entry)

@@ -8,7 +8,7 @@ static NEVER_INLINE void *finish_allocate_long(size_t size, uint32_t stride, str
     struct cache *cache = sys_thread()->cache;
     sys_thread()->call = call;
     slot_verify_freed(entry, stride, &cache->random);
-    return fast_issue(cache, entry, size, stride - size, family);
+    return fast_issue(cache, entry, size, stride, family);
 }
 
 static void *finish_allocate_base(size_t size, uint32_t stride, struct entry entry,
@@ -16,7 +16,7 @@ static void *finish_allocate_base(size_t size, uint32_t stride, struct entry ent
 {
     if (stride > SHORT_MAX_BYTES || UNLIKELY(!short_is_zero(entry.block - 1, stride)))
         return finish_allocate_long(size, stride, entry, family, call);
-    return fast_issue(sys_thread()->cache, entry, size, stride - size, family);
+    return fast_issue(sys_thread()->cache, entry, size, stride, family);
 }
 
 static TARGET_AVX512 void *finish_allocate_masked(size_t size, uint32_t stride, struct entry entry,
@@ -24,7 +24,7 @@ static TARGET_AVX512 void *finish_allocate_masked(size_t size, uint32_t stride, 
 {
     if (stride > MASKED_MAX_BYTES || UNLIKELY(!masked_is_zero(entry.block - 1, stride)))
         return finish_allocate_long(size, stride, entry, family, call);
-    return fast_issue(sys_thread()->cache, entry, size, stride - size, family);
+    return fast_issue(sys_thread()->cache, entry, size, stride, family);
 }
 
 static NEVER_INLINE void finish_free_long(struct entry entry, struct cache *cache, struct bin *bin,

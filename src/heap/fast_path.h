@@ -18,10 +18,10 @@ COLD _Noreturn void fast_report_lost_race(uintptr_t block, const char *call);
 COLD _Noreturn void fast_report_broken_seal(uintptr_t block, const char *call);
 
 static ALWAYS_INLINE void *fast_issue(struct cache *cache, struct entry entry, size_t size,
-                                      size_t slack, enum family family)
+                                      uint32_t stride, enum family family)
 {
-    slot_seal(entry.block, size, slack);
-    store_release((uint16_t *)entry.state, (uint16_t)state_make(family, false, slack, 0));
+    slot_seal(entry.block, size, stride - size);
+    store_release((uint16_t *)entry.state, slot_state(family, false, stride, size));
     cache_leave_own(cache);
     return (void *)entry.block;
 }
@@ -45,7 +45,7 @@ static ALWAYS_INLINE void *fast_allocate_within(size_t size, size_t capacity, en
     struct entry entry = stack_pop(&bin->stack);
     if (config.finish_allocate != NULL)
         return config.finish_allocate(size, bin->stride, entry, family, call);
-    return fast_issue(cache, entry, size, bin->stride - size, family);
+    return fast_issue(cache, entry, size, bin->stride, family);
 }
 
 static ALWAYS_INLINE void *fast_allocate(size_t size, enum family family, const char *call,
@@ -125,8 +125,7 @@ static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, si
         result = RESIZE_DONE;
         fast_claim(&slot, block, word, *old_size, "realloc");
         slot_reseal(block, *old_size, size, slot.stride);
-        store_release(slot.state,
-                      (uint16_t)state_make(FAMILY_MALLOC, false, slot.stride - size, 0));
+        store_release(slot.state, slot_state(FAMILY_MALLOC, false, slot.stride, size));
     }
     cache_leave_own(cache);
     return result;

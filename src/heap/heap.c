@@ -7,7 +7,7 @@
 
 enum {
     GUARD_PAGES = GUARD_BYTES / PAGE_BYTES,
-    SPAN_PAGES = HUGE_PAGE_BYTES / PAGE_BYTES,
+
     /* Below a huge page, so that a small program gets none where they are always on. */
     COMMIT_STEP_PAGES = 256,
     /* A zone's first run starts up to this many guard widths late. */
@@ -81,7 +81,7 @@ static bool commit_huge(struct heap *heap, uint32_t end_page)
     if (first < end &&
         sys_advise(page_address(heap, first), (end - first) * PAGE_BYTES, ADVICE_HUGE_PAGES)) {
         for (uint32_t page = first; page < end; page += SPAN_PAGES)
-            heap->huge_spans |= 1U << page / SPAN_PAGES;
+            heap->huge_spans = word_with(heap->huge_spans, page / SPAN_PAGES);
         heap->zone->arena->events[EVENT_HUGE_PAGE_RUN]++;
     }
     return true;

@@ -59,7 +59,7 @@ static uint32_t purge_unused(struct heap *heap, uint32_t page, uint32_t end, uin
 static bool probe_density(struct chunk chunk, size_t from, size_t to, uint64_t *random)
 {
     uint64_t bits = random_next(random);
-    size_t middle = (from + to) / 2 / LINE_BYTES * LINE_BYTES;
+    size_t middle = round_down((from + to) / 2, LINE_BYTES);
     if (bits % PROBE_ODDS != 0 || to - from < 4 * PAGE_BYTES)
         return false;
     bool has_data = !short_is_zero(chunk_address(chunk) + middle, LINE_BYTES);
@@ -99,7 +99,7 @@ void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random)
 static void verify_dirty_bytes(struct chunk chunk, size_t from, size_t to, uintptr_t block)
 {
     while (from < to) {
-        size_t length = size_min(to - from, PAGE_BYTES - from % PAGE_BYTES);
+        size_t length = bytes_in_page(from, to - from);
         if (chunk.heap->dirty[chunk.page + from / PAGE_BYTES] != PAGE_CLEAN)
             verify_zero(chunk_address(chunk) + from, length, block);
         from += length;
@@ -124,8 +124,7 @@ void large_verify_freed(struct chunk chunk, uint64_t *random)
     verify_dirty_bytes(chunk, from, from + end_bytes, block);
     verify_dirty_bytes(chunk, to - end_bytes, to, block);
     for (int sample = 0; sample < CHECKED_SAMPLES; sample++) {
-        size_t line =
-            (uint32_t)random_next(random) % (uint32_t)(capacity / LINE_BYTES) * LINE_BYTES;
+        size_t line = random_line((uint32_t)random_next(random), capacity);
         if (chunk.heap->dirty[chunk.page + line / PAGE_BYTES] != PAGE_CLEAN)
             verify_line(chunk_address(chunk) + line, block);
     }

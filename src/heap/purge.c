@@ -5,10 +5,6 @@
 #include "heap/seal.h"
 #include "sys/kernel.h"
 
-enum {
-    SPAN_PAGES = HUGE_PAGE_BYTES / PAGE_BYTES
-};
-
 void pages_verify_zero(const struct heap *heap, uint32_t page, uint32_t pages)
 {
     if (config.options.check_freed == CHECK_FREED_NEVER)
@@ -23,9 +19,9 @@ void pages_verify_zero(const struct heap *heap, uint32_t page, uint32_t pages)
 static void revoke_huge_pages(struct heap *heap, uint32_t page, uint32_t end)
 {
     for (uint32_t span = page / SPAN_PAGES; span * SPAN_PAGES < end; span++) {
-        if (heap->huge_spans & 1U << span)
+        if (word_has(heap->huge_spans, span))
             sys_advise(page_address(heap, span * SPAN_PAGES), HUGE_PAGE_BYTES, ADVICE_SMALL_PAGES);
-        heap->huge_spans &= ~(1U << span);
+        heap->huge_spans = word_without(heap->huge_spans, span);
     }
 }
 

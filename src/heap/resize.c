@@ -3,12 +3,6 @@
 #include "heap/huge.h"
 #include "heap/large_pages.h"
 
-/* A block that would leave over half of its room unused moves, or gives some back. */
-static bool is_snug(size_t size, size_t capacity)
-{
-    return size <= capacity && size >= capacity / 2;
-}
-
 static bool resize_small(const struct block *block, size_t size)
 {
     if (!slot_suits(block->slot.stride, size))
@@ -25,7 +19,7 @@ static bool resize_large(struct cache *cache, const struct block *block, size_t 
     size_t span = block_span(offset, size);
     /* A guard marks the chunk's end, so the chunk keeps its length. */
     bool is_fixed = config.options.guard_large;
-    if (size <= SMALL_MAX_BYTES / 2 || (is_fixed && !is_snug(span, large_capacity(chunk))))
+    if (size <= SMALL_MAX_BYTES / 2 || (is_fixed && !size_is_snug(span, large_capacity(chunk))))
         return false;
     if (span > large_capacity(chunk))
         return (size < mapping_threshold(true) ||
@@ -44,7 +38,7 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size)
     /* A small block that was isolated ends against its guard only at its present size. */
     if (size <= SMALL_MAX_BYTES || block->size <= SMALL_MAX_BYTES)
         return false;
-    if (!is_snug(size, huge_capacity(block))) {
+    if (!size_is_snug(size, huge_capacity(block))) {
         if (size < block->size && size < mapping_threshold(true))
             return false;
         if (!(size > block->size && huge_remap(block, with_headroom(size))) &&

@@ -54,7 +54,7 @@ bool wipe_page(uintptr_t start, size_t length)
 void wipe_sparse(uintptr_t start, size_t length)
 {
     for (uintptr_t end = start + length; start < end;) {
-        size_t piece = size_min(end - start, PAGE_BYTES - start % PAGE_BYTES);
+        size_t piece = bytes_in_page(start, end - start);
         __builtin_prefetch((const void *)(start + piece), 1);
         wipe_page(start, piece);
         start += piece;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "heap/config.h"
-#include "pure/block_layout.h"
+#include "pure/slot_state.h"
 #include "sys/bytes.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte is its lowest");
@@ -32,7 +32,7 @@ struct canary_window {
 
 static ALWAYS_INLINE struct canary_window canary_window(uintptr_t block, size_t size, size_t slack)
 {
-    size_t overlap = CANARY_BYTES - canary_width(slack - 1);
+    size_t overlap = slot_canary_overlap(slack);
     return (struct canary_window){(loose_word *)(block + size - overlap), 8 * (unsigned)overlap};
 }
 

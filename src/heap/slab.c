@@ -80,7 +80,7 @@ static void slab_delete(struct slab *slab)
 static void prefault(const struct heap *heap, uint32_t page, uint32_t pages)
 {
     uintptr_t start = page_address(heap, page);
-    bool in_huge_page = heap->huge_spans >> page * PAGE_BYTES / HUGE_PAGE_BYTES & 1;
+    bool in_huge_page = word_has(heap->huge_spans, page / SPAN_PAGES);
     if (!in_huge_page && pages >= POPULATE_MIN_PAGES && config.system_page_bytes == PAGE_BYTES &&
         sys_advise(start, pages * PAGE_BYTES, ADVICE_POPULATE))
         return;
@@ -94,8 +94,8 @@ static void mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
 {
     const struct slab_layout *layout = &config.layouts[slab->size_class];
     struct heap *heap = slab->heap;
-    uint32_t page = slab->page + (slot_offset(layout, first) - 1) / PAGE_BYTES;
-    uint32_t end = slab->page + (uint32_t)pages_for(slot_offset(layout, last) + layout->stride - 1);
+    uint32_t page = slab->page + slot_first_page(layout, first);
+    uint32_t end = slab->page + slot_end_page(layout, last);
     while (page < end) {
         uint32_t clean_from = page;
         for (; page < end && heap->dirty[page] == PAGE_CLEAN; page++)

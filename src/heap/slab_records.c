@@ -4,8 +4,7 @@
 #include "pure/block_layout.h"
 
 enum {
-    SHEET_RECORDS = 64,
-    SMALLEST_POOL_SLOTS = 64
+    SHEET_RECORDS = 64
 };
 
 struct sheet {
@@ -18,8 +17,7 @@ struct sheet {
 
 static size_t record_bytes(uint32_t pool)
 {
-    return round_up(sizeof(struct slab) + (sizeof(uint16_t) * SMALLEST_POOL_SLOTS << pool),
-                    LINE_BYTES);
+    return round_up(sizeof(struct slab) + sizeof(uint16_t) * pool_slots(pool), LINE_BYTES);
 }
 
 static struct sheet *sheet_new(uint32_t pool)
@@ -34,16 +32,14 @@ static struct sheet *sheet_new(uint32_t pool)
 
 struct slab *record_take(struct record_pools *pools, uint32_t slot_count)
 {
-    uint32_t pool = 0;
-    while ((uint32_t)SMALLEST_POOL_SLOTS << pool < slot_count)
-        pool++;
+    uint32_t pool = pool_for(slot_count);
     if (pools->open[pool] == NULL)
         pools->open[pool] = sheet_new(pool);
     struct sheet *sheet = pools->open[pool];
     if (sheet == NULL)
         return NULL;
-    size_t index = (size_t)__builtin_ctzl(sheet->free_mask);
-    sheet->free_mask &= sheet->free_mask - 1;
+    uint32_t index = word_lowest(sheet->free_mask);
+    sheet->free_mask = word_without(sheet->free_mask, index);
     sheet->is_purged = false;
     if (sheet->free_mask == 0)
         pools->open[pool] = sheet->next_open;
@@ -59,8 +55,8 @@ void record_give(struct record_pools *pools, struct slab *slab)
         sheet->next_open = pools->open[sheet->pool];
         pools->open[sheet->pool] = sheet;
     }
-    sheet->free_mask |= (uint64_t)1
-                        << (size_t)((char *)slab - sheet->records) / record_bytes(sheet->pool);
+    size_t index = (size_t)((char *)slab - sheet->records) / record_bytes(sheet->pool);
+    sheet->free_mask = word_with(sheet->free_mask, (uint32_t)index);
 }
 
 void records_purge(struct record_pools *pools)

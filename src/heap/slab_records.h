@@ -3,10 +3,9 @@
 #pragma once
 
 #include "pure/bitmap.h"
+#include "pure/record_pool.h"
 
 #include <stddef.h>
-
-#define RECORD_POOL_COUNT 5U
 
 /* Invariant: a slot's bit is set exactly when the slab holds the block, and then it is not live. */
 struct slab {
