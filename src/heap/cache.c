@@ -19,7 +19,8 @@ struct cache *cache_new(void)
 {
     size_t entry_count = LARGE_QUARANTINE_BLOCKS;
     for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
-        entry_count += bin_max_limit(index) + bin_depth(index, (uint32_t)config.options.quarantine);
+        entry_count += bin_first_limit(index) + bin_max_limit(index) +
+                       bin_depth(index, (uint32_t)config.options.quarantine);
     struct cache *cache = metadata_new(sizeof *cache + entry_count * sizeof(struct entry));
     if (cache == NULL)
         return NULL;
@@ -56,18 +57,24 @@ static void set_limit(struct cache *cache, struct bin *bin, uint32_t limit)
     bin->stack.limit = limit;
 }
 
+/* A bin starts with room for its first limit, and moves once, when it outgrows that. So a light
+ * thread's bins share a few pages. */
+static struct entry *take_storage(struct cache *cache, uint32_t entry_count)
+{
+    cache->unused_storage += entry_count;
+    return cache->unused_storage - entry_count;
+}
+
 /* A bin opens whatever the budget says, because its quarantine is a defence. */
 static void open_bin(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
     if (bin->stack.entries == NULL) {
         bin->stride = bin_stride(index);
-        bin->max_limit = (uint16_t)bin_max_limit(index);
-        bin->quarantine =
-            (struct ring){.entries = cache->unused_storage,
-                          .depth = bin_depth(index, (uint32_t)config.options.quarantine)};
-        bin->stack.entries = bin->quarantine.entries + bin->quarantine.depth;
-        cache->unused_storage = bin->stack.entries + bin->max_limit;
+        uint32_t depth = bin_depth(index, (uint32_t)config.options.quarantine);
+        bin->max_limit = (uint8_t)bin_max_limit(index);
+        bin->quarantine = (struct ring){.entries = take_storage(cache, depth), .depth = depth};
+        bin->stack.entries = take_storage(cache, bin_first_limit(index));
     }
     bin->fill_shift = 1;
 
@@ -79,14 +86,24 @@ static void open_bin(struct cache *cache, uint32_t index)
 static void widen_bin(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
-    uint32_t limit = (uint32_t)size_min(2 * (size_t)bin->stack.limit, bin->max_limit);
-    if (limit == 0)
+    struct stack *stack = &bin->stack;
+    if (stack->limit == 0) {
         open_bin(cache, index);
-    else if (cache->committed_bytes + (size_t)(limit - bin->stack.limit) * bin->stride <=
-             load_relaxed(&cache->budget_bytes))
-        set_limit(cache, bin, limit);
-    else
+        return;
+    }
+    uint32_t limit = (uint32_t)size_min(2 * (size_t)stack->limit, bin->max_limit);
+    if (limit == stack->limit)
+        return;
+    if (cache->committed_bytes + (size_t)(limit - stack->limit) * bin->stride >
+        load_relaxed(&cache->budget_bytes)) {
         cache->wants_budget = true;
+        return;
+    }
+    if (!bin->has_full_storage)
+        stack->entries = memcpy(take_storage(cache, bin->max_limit), stack->entries,
+                                stack->count * sizeof *stack->entries);
+    bin->has_full_storage = true;
+    set_limit(cache, bin, limit);
 }
 
 static void flush_oldest(struct cache *cache, uint32_t index, uint32_t count)

@@ -24,7 +24,8 @@ struct bin {
     struct ring quarantine; /* small classes only */
     uint64_t allocations;
     uint32_t stride;
-    uint16_t max_limit;
+    uint8_t max_limit;
+    bool has_full_storage;
     uint8_t fill_shift; /* a refill takes the limit halved this many times */
     bool missed;        /* since the last GC of this bin */
     uint64_t misses;
@@ -67,8 +68,7 @@ struct cache {
 
     struct entry *unused_storage;
     struct bin bins[CACHE_BIN_COUNT];
-    struct entry
-        storage[]; /* handed to bins as they first open, so a light thread touches little */
+    struct entry storage[]; /* handed to bins as they need it */
 };
 
 static ALWAYS_INLINE void cache_leave_own(struct cache *cache)
