@@ -10,9 +10,6 @@
 
 #include <string.h>
 
-/* libFuzzer's own mutations. Other engines lack them, and never call for ours. */
-size_t LLVMFuzzerMutate(uint8_t *data, size_t length, size_t max_length) __attribute__((weak));
-
 struct theme {
     uint16_t sizes[3];
     uint8_t groups[3];

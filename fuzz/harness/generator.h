@@ -10,3 +10,5 @@ size_t program_mutate(uint8_t *data, size_t length, size_t max_length, unsigned 
                       bool with_bugs);
 
 size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t length, size_t max_length, unsigned seed);
+/* libFuzzer's own mutations. Other engines lack them, and never call for ours. */
+size_t LLVMFuzzerMutate(uint8_t *data, size_t length, size_t max_length) __attribute__((weak));

@@ -13,7 +13,7 @@
 /* Keeps every run short. A small allocation costs one. */
 #define WORK_BUDGET 4000U
 
-/* One for each byte of the header's options. Add new ones at the end. */
+/* One for each byte of the header's options. */
 static const struct {
     const char *name;
     const char *values[4];
@@ -49,6 +49,7 @@ static const struct {
     {"profile_sample", {"1", "4K", "64K"}},
     {"leaks", {"1"}},
     {"stats_json", {"1"}},
+    {"vectors", {"0", "1"}},
 };
 
 static void decode_options(struct program *program, const uint8_t *bytes)

@@ -42,13 +42,15 @@ struct input_step {
 
 #define OPERATIONS(X)                                                                              \
     X(allocate)                                                                                    \
-    X(release) X(reallocate) X(churn) X(inspect) X(bad_request) X(create_cache) X(flush_cache)     \
+    X(release)                                                                                     \
+    X(reallocate) X(churn) X(inspect) X(bad_request) X(create_cache) X(flush_cache)                \
         X(destroy_cache) X(flush_thread) X(exit_thread) X(trim) X(pass_time) X(tune) X(check_heap) \
             X(statistics) X(describe) X(fork)
 /* Only the misuse target runs these. */
 #define BUGS(X)                                                                                    \
     X(racing_free)                                                                                 \
-    X(double_free) X(size_after_free) X(interior_free) X(foreign_free) X(overflow) X(underflow)    \
+    X(double_free)                                                                                 \
+    X(size_after_free) X(interior_free) X(foreign_free) X(overflow) X(underflow)                   \
         X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family) X(stale_cache)        \
             X(stray_access)
 
@@ -62,8 +64,9 @@ enum operation {
  * array, aligned and nothrow or sized forms. */
 #define ALLOCATORS(X)                                                                              \
     X(malloc)                                                                                      \
-    X(calloc) X(realloc) X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc) X(pvalloc)       \
-        X(cache_alloc) X(operator_new)
+    X(calloc)                                                                                      \
+    X(realloc) X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc) X(pvalloc) X(cache_alloc)  \
+        X(operator_new)
 #define RELEASERS(X) X(free) X(cfree) X(free_sized) X(free_aligned_sized) X(realloc) X(cache_free)
 
 #define AS_ALLOCATOR(name) BY_##name,

@@ -33,10 +33,10 @@ void finding(const char *format, ...)
 
 bool session_open(const uint8_t *data, size_t length)
 {
-    if (!program_decode(&session.program, data, length))
-        return false;
     actors_reset();
     entry_points_warm_up();
+    if (!program_decode(&session.program, data, length))
+        return false;
     session.is_open = true;
     EXPECT(options_parse(&session.options, session.program.options) || true);
     (void)fake_process_take_output();

@@ -39,12 +39,14 @@ static bool is_kind(const char *text, const char *kind)
 
 static void on_report(const char *text)
 {
-    /* By the time that the loser of a race looks, the block's slab or heap may be gone. */
-    bool is_lost_race = bug.racers_begun == 2 &&
-                        (is_kind(text, "double free") || is_kind(text, "invalid pointer") ||
-                         is_kind(text, "interior pointer") || is_kind(text, "foreign pointer"));
-    if (is_lost_race || (bug.expected_kind != NULL && is_kind(text, bug.expected_kind)))
-        threads_abandon();
+    /* By the time that the loser of a race looks, the block's slab or heap may be gone, or a realloc
+     * or a new block may have changed what its address holds. */
+    static const char *const lost_race_kinds[] = {"double free",      "invalid pointer",
+                                                  "interior pointer", "foreign pointer",
+                                                  "size mismatch",    "family mismatch"};
+    for (size_t i = 0; bug.racers_begun == 2 && i < LENGTH(lost_race_kinds); i++)
+        only_if(!is_kind(text, lost_race_kinds[i]));
+    only_if(bug.expected_kind == NULL || !is_kind(text, bug.expected_kind));
 }
 
 /* The slot's block, or else a new one. */
@@ -102,11 +104,15 @@ static void on_block(uintptr_t address)
 
 static void plant_racing_free(const struct step *step)
 {
+    /* From here on the statistics may or may not count the victim, so no step is alone. */
+    model.steps_begun++;
+    model.steps_running++;
+    actor->step = NULL; /* the step's pause and faults are meant for the free */
     if (bug.racers_begun == 0)
         take_victim(step, false);
+    actor->step = step;
     session.on_block = on_block;
     bug.racers_begun++;
-    actor->points = 0;
     uintptr_t moved = give_up(step, bug.victim);
     if (step->detail % 4 == 3 && !bug.victim.is_from_new)
         only_if(moved != 0 && moved != bug.victim.address);

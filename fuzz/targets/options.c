@@ -1,11 +1,14 @@
 /* The input is the text of REDOUBT_OPTIONS. Whatever it says, each value must stay within its
  * bounds, complaints must be plain text, and the allocator must work as configured. */
 #include "harness/fakes.h"
+#include "harness/generator.h"
 #include "harness/session.h"
 #include "harness/threads.h"
 
 #include "api/option_parser.h"
 #include "api/option_table.h"
+#include "heap/random.h"
+#include "sys/compiler.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -72,4 +75,27 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
     session_close();
     free(text);
     return 0;
+}
+
+/* Half of the time, appends an item from the table of options, with a value at or near a bound. */
+size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t length, size_t max_length, unsigned seed)
+{
+    static const char *const endings[] = {"", "", "", "", "K", " MiB", "t", "99999999999999999999"};
+    static const char *const words[] = {"fast", "STRICT", "default", "on", "No", ""};
+    uint64_t random = seed;
+    const struct option *option = &option_table[random_next(&random) % option_count];
+    uint64_t values[] = {option->min, option->min + 1, option->max, option->max + 1,
+                         random_next(&random) % (option->max + 1)};
+    char item[128];
+    if (seed % 8 == 0)
+        snprintf(item, sizeof item, ", %s = %s", option->name,
+                 words[random_next(&random) % LENGTH(words)]);
+    else
+        snprintf(item, sizeof item, ",%s=%lu%s", option->name, values[seed / 8 % LENGTH(values)],
+                 endings[random_next(&random) % LENGTH(endings)]);
+    size_t added = strlen(item);
+    if (seed % 2 == 1 || length + added > max_length)
+        return LLVMFuzzerMutate(data, length, max_length);
+    memcpy(data + length, item, added); // NOLINT(bugprone-not-null-terminated-result)
+    return length + added;
 }

@@ -1,0 +1,125 @@
+"""Plants bugs one at a time in a copy of the project, and prints what catches each.
+
+Fails unless proofs catch every bug in src/pure, fuzzing catches 90%, and, with all three methods,
+nothing escapes.
+"""
+
+import argparse
+import sys
+from fnmatch import fnmatch
+from pathlib import Path
+
+from methods import Bench
+from mutants import ROOT, Mutant, MutationError, load_mutants
+
+METHODS = ("proofs", "fuzzing", "tests")
+LEAST_FUZZING_PERCENT = 90
+
+Catches = dict[str, str | None]
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="ci/mutate", description=__doc__)
+    add = parser.add_argument
+    add("patterns", nargs="*", metavar="PATTERN", help="bugs by name or file, such as 'race-*'")
+    add("--method", action="append", choices=METHODS, help="only this one; may be repeated")
+    add("--seconds", type=int, default=30, help="of search by each target when the corpus misses")
+    add("--list", action="store_true", help="name the bugs, and run nothing")
+    add("--verify", action="store_true", help="check that each edit still applies, and run nothing")
+    add("--work", type=Path, required=True, help=argparse.SUPPRESS)
+    return parser.parse_args()
+
+
+def select(patterns: list[str]) -> list[Mutant]:
+    def matches(mutant: Mutant, pattern: str) -> bool:
+        return fnmatch(mutant.name, pattern) or fnmatch(mutant.file, pattern)
+
+    mutants = load_mutants()
+    for pattern in patterns:
+        if not any(matches(mutant, pattern) for mutant in mutants):
+            raise MutationError(f"no bug matches {pattern!r}; see --list")
+    return [m for m in mutants if any(matches(m, pattern) for pattern in patterns or ["*"])]
+
+
+def verify(mutants: list[Mutant]) -> None:
+    stale = []
+    for mutant in mutants:
+        try:
+            mutant.applied_to(ROOT)
+        except MutationError as error:
+            stale.append(str(error))
+    if stale:
+        raise MutationError("\n".join(["update ci/mutation/mutants.toml:", *stale]))
+
+
+def check_baseline(bench: Bench, mutants: list[Mutant], methods: list[str]) -> None:
+    """A method that fails with no bug planted would seem to catch them all."""
+    one_by_file = {mutant.file: mutant for mutant in mutants}.values()
+    if (
+        ("proofs" in methods and any(bench.proofs(mutant) for mutant in one_by_file))
+        or ("fuzzing" in methods and bench.fuzzing(searches=False))
+        or ("tests" in methods and bench.tests())
+    ):
+        raise MutationError(f"the project fails with no bug planted; see {bench.work}/last.log")
+
+
+def try_mutant(bench: Bench, mutant: Mutant, methods: list[str]) -> Catches:
+    runs = {
+        "proofs": lambda: bench.proofs(mutant),
+        "fuzzing": lambda: bench.fuzzing(searches=True),
+        "tests": bench.tests,
+    }
+    path = bench.tree / mutant.file
+    original = path.read_text()
+    path.write_text(mutant.applied_to(bench.tree))
+    try:
+        return {method: runs[method]() for method in methods}
+    finally:
+        path.write_text(original)
+
+
+def print_row(name: str, cells: list[str]) -> None:
+    print((f"{name:36}" + "".join(f"{cell:18}" for cell in cells)).rstrip(), flush=True)
+
+
+def summarise(results: dict[Mutant, Catches], methods: list[str]) -> bool:
+    is_enough = len(methods) < len(METHODS) or all(any(c.values()) for c in results.values())
+    for method in methods:
+        tried = [c for mutant, c in results.items() if mutant.is_pure or method != "proofs"]
+        caught = sum(catches[method] is not None for catches in tried)
+        print(f"{method} caught {caught} of {len(tried)}")
+        least_percent = {"proofs": 100, "fuzzing": LEAST_FUZZING_PERCENT}.get(method, 0)
+        is_enough &= 100 * caught >= least_percent * len(tried)
+    return is_enough
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    mutants = select(arguments.patterns)
+    if arguments.list:
+        for mutant in mutants:
+            print_row(mutant.name, [mutant.file])
+        return 0
+    verify(mutants)
+    if arguments.verify:
+        print(f"all {len(mutants)} edits apply")
+        return 0
+    methods = [method for method in METHODS if method in (arguments.method or METHODS)]
+    bench = Bench(arguments.work.resolve(), arguments.seconds)
+    bench.copy_project()
+    check_baseline(bench, mutants, methods)
+    print_row("bug", methods)
+    results = {}
+    for mutant in mutants:
+        catches = results[mutant] = try_mutant(bench, mutant, methods)
+        missed = {"proofs": "MISSED" if mutant.is_pure else "-"}
+        print_row(mutant.name, [catches[m] or missed.get(m, "MISSED") for m in methods])
+    return 0 if summarise(results, methods) else 1
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except MutationError as error:
+        print(f"mutate: {error}", file=sys.stderr)
+        sys.exit(2)
