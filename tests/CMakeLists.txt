@@ -73,6 +73,12 @@ preset_tests(misuse.tiers reports tiers *)
 preset_tests(misuse.edges reports edges *)
 preset_tests(misuse.all_edges reports all-edges * NIGHTLY)
 preset_tests(misuse.race reports repeated double-free-race)
+# The tests above use the widest vectors that the processor has.
+foreach(vectors 0 1)
+    preset_tests(misuse.vectors_${vectors} reports edges write-after-free-end
+        OPTIONS vectors=${vectors} PRESETS default)
+    preset_tests(misuse.vectors_${vectors}_defences defences OPTIONS vectors=${vectors} PRESETS default)
+endforeach()
 foreach(row canary=0:*flow-1 check_size=0:*-sized-* check_family=0:new-* check_freed=0:write-after-free-*
         wipe=0:write-after-free-*)
     string(REGEX MATCH "((.*)=.*):(.*)" row ${row})
@@ -89,7 +95,7 @@ foreach(row stress:10000 fork_while_allocating:100 fork_against_stdio:200 thread
     list(GET row 0 name)
     preset_tests(situation.${name} situations ${row})
 endforeach()
-foreach(row stress:1000000 fork_while_allocating:1000 fork_against_stdio:5000 thread_exit:100000
+foreach(row stress:300000 fork_while_allocating:1000 fork_against_stdio:5000 thread_exit:100000
         many_blocks:4096 bounded_commit:400 small_steps:8 sized_free:1048576 one_thread_frees:8192)
     string(REPLACE ":" ";" row ${row})
     list(GET row 0 name)

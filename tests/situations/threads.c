@@ -25,11 +25,25 @@ static void *keep_checking(void *unused)
     return unused;
 }
 
+/* Churn seldom resizes a huge block. */
+static void grow_a_huge_block(void)
+{
+    char *block = NULL;
+    for (size_t size = HUGE_SIZE; size <= 4 * HUGE_SIZE; size *= 2) {
+        char *grown = realloc(block, size);
+        assert(grown && (!block || grown[size / 2 - 1] == 'x'));
+        grown[size - 1] = 'x';
+        block = grown;
+    }
+    free(block);
+}
+
 /* `steps` of churn in each of many threads, which come and go, beside the heap checker. */
 void stress(size_t steps)
 {
     pthread_t checker = start_thread(keep_checking, NULL);
     churn_in_threads(2, steps);
+    grow_a_huge_block();
     churn_in_threads(8, steps);
     churn_in_threads(48, steps / 16);
     stop(&checker, 1);

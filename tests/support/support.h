@@ -21,8 +21,10 @@
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
 #define COUNT(array) (sizeof(array) / sizeof *(array))
+// NOLINTBEGIN(bugprone-macro-parentheses): `item` is a declarator
 #define FOR_EACH(item, array)                                                                      \
     for (__typeof__(&*(array)) item = (array); item < (array) + COUNT(array); item++)
+// NOLINTEND(bugprone-macro-parentheses)
 
 /* An assertion that shows both figures. */
 #define assert_at_most(value, limit) check_at_most(value, limit, #value, __FILE__, __LINE__)
