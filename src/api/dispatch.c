@@ -1,10 +1,13 @@
 #include "api/dispatch.h"
 
 #include "api/start.h"
+#include "diagnose/watch.h"
 #include "heap/explicit_cache.h"
+#include "heap/huge.h"
 #include "heap/resize.h"
 #include "heap/thread_cache.h"
 #include "heap/upkeep.h"
+#include "sys/probe.h"
 #include "sys/thread.h"
 
 #include <errno.h>
@@ -33,13 +36,22 @@ static struct cache *enter(const struct call *call, struct cache *(*choose)(void
     return cache;
 }
 
-static uintptr_t try_allocate(const struct call *call, const struct request *request)
+static struct sample count_allocation(struct cache *cache, size_t size)
+{
+    int64_t left = ticker_count_allocation(cache, size);
+    return UNLIKELY(left < 0) ? sample_allocation(cache, size, left) : (struct sample){0};
+}
+
+static uintptr_t try_allocate(const struct call *call, struct request *request)
 {
     struct cache *cache = enter(call, cache_for_allocation);
-    if (ticker_count_allocation(cache, request->size) < 0)
-        ticker_set_sample(cache, NEVER_WEIGHT);
+    struct sample sample = count_allocation(cache, request->size);
+    request->watched = sample.is_watched;
+    request->isolated = sample.is_guarded;
     uintptr_t block = block_allocate(cache, request);
     cache_leave_ticking(cache);
+    if (UNLIKELY(sample.is_watched) && block != 0)
+        watch_allocated(block, request->size, &sample, call->caller);
     return block;
 }
 
@@ -50,13 +62,30 @@ void *dispatch_allocate(const struct call *call, struct request request)
     if (dispatch_begin(call->name)) {
         block = try_allocate(call, &request);
         if (block == 0 && request_is_possible(&request)) {
+            PROBE(exhausted, request.size, call->caller);
             heap_trim();
             block = try_allocate(call, &request);
         }
     }
+    PROBE(allocate_slow, block, request.size);
     if (block == 0)
         errno = ENOMEM;
     return (void *)block;
+}
+
+/* `trace` is NULL unless the block is watched. Its record must be closed before another thread can
+ * get its address. */
+static void release(const struct call *call, uintptr_t pointer, const struct claim *claim,
+                    const struct trace *trace)
+{
+    struct cache *cache = enter(call, cache_for_free);
+    struct block block = block_claim(pointer, claim);
+    PROBE(free_slow, pointer, block.size);
+    if (UNLIKELY(trace != NULL))
+        records_freed(pointer, trace);
+    block_release(cache, &block);
+    ticker_count_frees(cache);
+    cache_leave_ticking(cache);
 }
 
 void dispatch_free(const struct call *call, void *pointer, const struct claim *claim)
@@ -64,21 +93,49 @@ void dispatch_free(const struct call *call, void *pointer, const struct claim *c
     if (pointer == NULL)
         return;
     begin_with_block(call->name, pointer);
-    struct cache *cache = enter(call, cache_for_free);
-    struct block block = block_claim((uintptr_t)pointer, claim);
-    block_release(cache, &block);
-    ticker_count_frees(cache);
-    cache_leave_ticking(cache);
+    struct trace trace;
+    bool is_watched = is_watching() && watch_freeing((uintptr_t)pointer, &trace, call->caller);
+    release(call, (uintptr_t)pointer, claim, is_watched ? &trace : NULL);
+}
+
+/* To diagnostics, a resize is a free and an allocation. A small block, which can change but little,
+ * keeps its weight in the profile; any other is sampled afresh. Leaves the section. */
+static bool resize_watching(const struct call *call, struct cache *cache, struct block *block,
+                            size_t size, const struct trace *trace)
+{
+    uintptr_t old_start = block->start;
+    bool is_small = block->tier == TIER_SMALL;
+    struct sample sample = is_small ? (struct sample){0} : count_allocation(cache, size);
+    if (sample.weight != 0)
+        block->word =
+            state_make(state_family(block->word), true, state_detail(block->word), block->size);
+    bool is_resized = block_resize(cache, block, size);
+    cache_leave(cache);
+    if (is_resized && state_is_watched(block->word)) {
+        uint64_t old_weight = trace != NULL ? records_freed(old_start, trace) : 0;
+        sample.weight = is_small ? old_weight : sample.weight;
+        sample.is_guarded = block_is_isolated(block);
+        watch_allocated(block->start, size, &sample, call->caller);
+    }
+    return is_resized;
 }
 
 void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
 {
     const struct claim claim = {.family = FAMILY_MALLOC};
     begin_with_block(call->name, pointer);
+    struct trace trace;
+    bool is_watched = is_watching() && watch_freeing((uintptr_t)pointer, &trace, call->caller);
     struct cache *cache = enter(call, cache_for_allocation);
     struct block block = block_claim((uintptr_t)pointer, &claim);
-    bool is_resized = block_resize(cache, &block, size);
-    cache_leave(cache);
+    PROBE(reallocate_slow, pointer, size);
+    bool is_resized;
+    if (is_watching()) {
+        is_resized = resize_watching(call, cache, &block, size, is_watched ? &trace : NULL);
+    } else {
+        is_resized = block_resize(cache, &block, size);
+        cache_leave(cache);
+    }
     if (is_resized)
         return (void *)block.start;
     void *moved = dispatch_allocate(
@@ -86,7 +143,9 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
         (struct request){.size = size, .family = FAMILY_MALLOC, .growing = size > block.size});
     if (moved != NULL) {
         memcpy(moved, pointer, size_min(size, block.size));
-        dispatch_free(call, pointer, &claim);
+        release(call, (uintptr_t)pointer, &claim, is_watched ? &trace : NULL);
+    } else if (is_watched) {
+        watch_kept(block.start, block.size, call->caller);
     }
     return moved;
 }

@@ -44,5 +44,5 @@ bool start_now(void)
 __attribute__((constructor(101))) static void on_load(void)
 {
     if (ensure_started())
-        diagnostics_watch_exit();
+        diagnostics_attach();
 }

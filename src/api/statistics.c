@@ -1,7 +1,9 @@
-/* The functions that give statistics. */
+/* The functions that give statistics and profiles. */
 #include "redoubt.h"
 
 #include "api/dispatch.h"
+#include "diagnose/diagnostics.h"
+#include "diagnose/profile.h"
 #include "diagnose/statistics.h"
 
 #include <errno.h>
@@ -64,6 +66,14 @@ EXPORT int redoubt_write_stats(int descriptor, enum redoubt_stats_format format)
         return ENOMEM;
     text_flush(&text);
     return 0;
+}
+
+EXPORT int redoubt_write_profile(const char *path)
+{
+    if (!dispatch_begin(__func__) || config.diagnostics == NULL ||
+        config.diagnostics->profile_interval_bytes == 0)
+        return ENOTSUP;
+    return profile_write(path != NULL ? path : config.options.profile);
 }
 
 EXPORT void malloc_stats(void)

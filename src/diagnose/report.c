@@ -1,9 +1,17 @@
-/* The report that precedes an abort. It allocates nothing and takes no lock. */
-#include "heap/misuse.h"
+/* Reports of misuse. They allocate nothing and wait for no lock. Unless an option asks for more,
+ * their only system call is write. */
+#include "diagnose/report.h"
 
+#include "diagnose/diagnostics.h"
+#include "diagnose/output.h"
+#include "heap/huge.h"
 #include "sys/kernel.h"
-#include "sys/text.h"
+#include "sys/probe.h"
 #include "sys/thread.h"
+
+enum {
+    SHOWN_BYTES = 16
+};
 
 static const char *const kind_names[] = {
     [MISUSE_DOUBLE_FREE] = "double free",
@@ -22,45 +30,140 @@ static const char *const kind_names[] = {
     [MISUSE_CORRUPT_HEAP] = "corrupt heap",
 };
 
-static void add_headline(struct text *text, const struct fault *fault)
+static void write_headline(struct text *text, const struct fault *fault, const char *call)
 {
-    text_add(text, "redoubt: ");
-    text_add(text, kind_names[fault->kind]);
-    text_add(text, " in ");
-    text_add(text, sys_thread()->call);
-    text_add(text, ": pointer ");
-    text_add_hex(text, fault->pointer);
-    if (fault->block != 0) {
-        text_add(text, ", block size ");
-        text_add_decimal(text, fault->block_size);
-        text_add(text, ", offset ");
-        text_add_signed(text, fault->offset);
-    }
-    text_add(text, "\n");
+    print(text, "redoubt: %s in %s: pointer 0x%lx", kind_names[fault->kind], call, fault->pointer);
+    if (fault->block != 0)
+        print(text, ", block size %lu, offset %ld", fault->block_size, fault->offset);
+    print(text, "\n");
+    if (fault->kind == MISUSE_SIZE_MISMATCH || fault->kind == MISUSE_ALIGNMENT_MISMATCH)
+        print(text, "  the caller gave %lu\n", fault->claimed);
+    else if (fault->kind == MISUSE_FOREIGN_POINTER)
+        print(text, "  not from this allocator: a stack or static address, a block long since "
+                    "freed, or one from libc's own malloc in a plugin loaded with RTLD_DEEPBIND\n");
+    else if (fault->detail != NULL)
+        print(text, "  this does not hold: %s\n", fault->detail);
 }
 
-static void add_explanation(struct text *text, const struct fault *fault)
+/* Bytes of a seal that are intact are secret, and a forked sibling shares the secret. */
+static bool is_intact_seal(uintptr_t block, size_t size, ptrdiff_t offset, uint8_t byte)
 {
-    if (fault->kind == MISUSE_SIZE_MISMATCH || fault->kind == MISUSE_ALIGNMENT_MISMATCH) {
-        text_add(text, "  the caller gave ");
-        text_add_decimal(text, fault->claimed);
-        text_add(text, "\n");
-    } else if (fault->kind == MISUSE_FOREIGN_POINTER) {
-        text_add(text,
-                 "  not from this allocator: a stack or static address, a block long since "
-                 "freed, or one from libc's own malloc in a plugin loaded with RTLD_DEEPBIND\n");
-    } else if (fault->detail != NULL) {
-        text_add(text, "  this does not hold: ");
-        text_add(text, fault->detail);
-        text_add(text, "\n");
+    if (offset >= 0 && (size_t)offset < size)
+        return false;
+    return byte == (uint8_t)(canary_for(block) >> (offset < 0 ? 0 : 8 * ((size_t)offset - size)));
+}
+
+/* Shows the offsets from `from` up to `to`, with a bar at the block's edge. */
+static void write_bytes(struct text *text, const struct fault *fault, ptrdiff_t from, ptrdiff_t to)
+{
+    char letters[SHOWN_BYTES + CANARY_BYTES + 2] = {0}, *letter = letters;
+    bool is_sealed = fault->kind != MISUSE_WRITE_AFTER_FREE;
+    ptrdiff_t edge = fault->kind == MISUSE_OVERFLOW ? (ptrdiff_t)fault->block_size : 0;
+    print(text, "  bytes from offset %ld:", from);
+    for (ptrdiff_t offset = from; offset < to; offset++) {
+        uint8_t byte = ((const uint8_t *)fault->block)[offset];
+        bool is_hidden = is_sealed && is_intact_seal(fault->block, fault->block_size, offset, byte);
+        if (is_sealed && offset == edge) {
+            print(text, " |");
+            *letter++ = '|';
+        }
+        if (is_hidden)
+            print(text, " --");
+        else
+            print(text, " %lx%lx", byte / 16UL, byte % 16UL);
+        *letter++ = (char)(!is_hidden && byte >= ' ' && byte <= '~' ? byte : '.');
     }
+    print(text, "  %s\n", letters);
+}
+
+/* Reads only the block and its seal, or the page that a stale write is in. */
+static void write_damage(struct text *text, const struct fault *fault)
+{
+    struct block block = block_find(fault->block);
+    if (block.start == 0 || block.start != fault->block || block.size != fault->block_size)
+        return;
+    ptrdiff_t size = (ptrdiff_t)block.size, shown = (ptrdiff_t)size_min(block.size, SHOWN_BYTES);
+    size_t page_left = PAGE_BYTES - (block.start + (size_t)fault->offset) % PAGE_BYTES;
+    if (fault->kind == MISUSE_OVERFLOW)
+        write_bytes(text, fault, size - shown, size + (ptrdiff_t)block_seal(&block).canary_bytes);
+    else if (fault->kind == MISUSE_UNDERFLOW)
+        write_bytes(text, fault, -1, shown);
+    else if (fault->kind == MISUSE_WRITE_AFTER_FREE && fault->offset >= 0 && fault->offset < size)
+        write_bytes(text, fault, fault->offset,
+                    fault->offset + (ptrdiff_t)size_min(size_min(page_left, SHOWN_BYTES),
+                                                        (size_t)(size - fault->offset)));
+}
+
+static void write_stack(struct text *text, const char *deed, uint32_t thread,
+                        const uintptr_t *frames, size_t depth)
+{
+    if (thread != 0)
+        print(text, "  %s by thread %lu at:\n", deed, (uint64_t)thread);
+    else
+        print(text, "  %s at:\n", deed);
+    frames_write(text, frames, depth);
+}
+
+static void write_moment(struct text *text, const char *deed, struct moment moment)
+{
+    if (moment.site != NULL)
+        write_stack(text, deed, moment.thread, moment.site->frames, moment.site->depth);
+}
+
+static void write_history(struct text *text, const struct fault *fault)
+{
+    uintptr_t address = fault->block != 0 ? fault->block : fault->pointer;
+    struct record record;
+    /* An unwatched block there is younger than any record of that address. */
+    if (config.diagnostics != NULL && records_find(address, &record) &&
+        (fault->block == 0 || state_is_watched(block_find(address).word))) {
+        write_moment(text, "freed", record.freed);
+        write_moment(text, "allocated", record.allocated);
+    } else if (fault->block != 0 && !config.options.track) {
+        print(text, "  the option track=1 shows where the block was allocated and freed\n");
+    }
+}
+
+/* `from` is NULL unless the processor faulted. */
+static void write_report(const struct fault *fault, const char *call, const struct registers *from)
+{
+    struct text text;
+    struct trace trace;
+    PROBE(misuse, kind_names[fault->kind], fault->pointer);
+    output_begin(&text, config.options.report_file);
+    write_headline(&text, fault, call);
+    text_flush(&text); /* the rest reads memory that the program may have ruined */
+    if (from == NULL && fault->block != 0)
+        write_damage(&text, fault);
+    trace_capture_fault(&trace, from);
+    write_stack(&text, "detected", trace.thread, trace.frames, trace.depth);
+    write_history(&text, fault);
+    output_end(&text);
 }
 
 void report_fault(const struct fault *fault)
 {
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    add_headline(&text, fault);
-    add_explanation(&text, fault);
-    text_flush(&text);
+    write_report(fault, sys_thread()->call, NULL);
     sys_abort();
+}
+
+bool report_guard_fault(uintptr_t address, const char *access, const struct registers *from)
+{
+    struct block block = block_find(address);
+    struct fault fault = {
+        .kind = MISUSE_USE_AFTER_FREE,
+        .pointer = address,
+        .block = block.start,
+        .block_size = block.size,
+        .offset = (ptrdiff_t)(address - block.start),
+    };
+    if (block.tier != TIER_HUGE)
+        return false;
+    if (state_is_live(block.word)) {
+        if (address - block.huge->body < block.huge->body_bytes)
+            return false; /* the program has protected its own block */
+        fault.kind = address < block.start ? MISUSE_UNDERFLOW : MISUSE_OVERFLOW;
+    }
+    write_report(&fault, access, from);
+    return true;
 }

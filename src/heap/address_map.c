@@ -2,6 +2,7 @@
 
 #include "heap/metadata.h"
 #include "sys/kernel.h"
+#include "sys/probe.h"
 
 enum {
     PLACEMENT_TRIES = 3,
@@ -74,6 +75,7 @@ uintptr_t region_reserve(size_t bytes, size_t alignment)
         sys_unmap(start, bytes);
         return 0;
     }
+    PROBE(map, start, bytes);
     add_relaxed(&config.ledger->mapped_bytes, bytes);
     add_relaxed(&config.ledger->region_count, 1);
     return start;
@@ -90,6 +92,7 @@ void region_release(uintptr_t start, size_t bytes, bool unmap)
     /* Splitting a mapping can fail at vm.max_map_count. The memory can still go back. */
     if (unmap && !sys_unmap(start, bytes))
         sys_advise(start, bytes, ADVICE_PURGE);
+    PROBE(unmap, start, bytes);
     subtract_relaxed(&config.ledger->mapped_bytes, bytes);
     subtract_relaxed(&config.ledger->region_count, 1);
 }

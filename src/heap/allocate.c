@@ -76,7 +76,8 @@ static bool take_huge(struct cache *cache, const struct request *request, size_t
 {
     if (!request->isolated)
         arena_make_room(cache->arena, request->size);
-    if (!huge_new(block, request->size, capacity, request->alignment))
+    if (!(request->isolated ? huge_new_isolated(block, request->size, request->alignment)
+                            : huge_new(block, request->size, capacity, request->alignment)))
         return false;
     cache->unbinned_huge++;
     return true;

@@ -144,7 +144,8 @@ struct seal block_seal(const struct block *block)
     if (block->tier == TIER_SMALL)
         return (struct seal){block->start, block->size,
                              slot_canary_width(block->slot.stride - block->size), true};
-    return (struct seal){block->start, block->size, CANARY_BYTES, block->start % PAGE_BYTES != 0};
+    size_t canary_bytes = block->tier == TIER_HUGE ? huge_canary_bytes(block) : CANARY_BYTES;
+    return (struct seal){block->start, block->size, canary_bytes, block->start % PAGE_BYTES != 0};
 }
 
 static void write_cover(const struct block *block)

@@ -21,6 +21,8 @@ static void for_inner_locks(void (*apply)(struct lock *lock))
     for (uint32_t index = 0; index < arena_count(); index++)
         apply(&arena_at(index)->lock);
     apply(&config.huge->lock);
+    if (config.diagnostics != NULL)
+        diagnostics_for_locks(apply);
     apply(&config.metadata->lock);
 }
 
@@ -69,6 +71,8 @@ static void child(void)
     }
     reseed();
     decay_reset();
+    if (config.diagnostics != NULL)
+        diagnostics_in_child();
     unlock_all(true);
 }
 

@@ -6,6 +6,7 @@
 enum {
     MAPS_PER_BLOCK = 3,
     QUARANTINE_MAX_BLOCKS = 64,
+    ISOLATING_QUARANTINE_MAX_BLOCKS = 1024,
     /* The addresses in quarantine, besides the newest block's, come to at most this many heaps. */
     QUARANTINE_MAX_HEAPS = 4,
 };
@@ -33,8 +34,10 @@ static bool mapping_reserve(struct mapping *mapping, size_t body_bytes, size_t a
     return mapping->start != 0;
 }
 
-static void describe(struct huge *huge, const struct mapping *mapping, uintptr_t block_start)
+static void describe(struct huge *huge, const struct mapping *mapping, uintptr_t block_start,
+                     bool is_isolated)
 {
+    store_relaxed(&huge->is_isolated, is_isolated);
     store_relaxed(&huge->start, mapping->start);
     store_relaxed(&huge->reserved_bytes, mapping->reserved_bytes);
     store_relaxed(&huge->first_page, round_down(block_start, PAGE_BYTES));
@@ -63,33 +66,72 @@ static struct huge *record_take_live(size_t body_bytes)
     return huge;
 }
 
+/* Returns a record that is still to be described, or NULL. */
+static struct huge *map_body(struct mapping *mapping, size_t body_bytes, size_t alignment)
+{
+    if (!mapping_reserve(mapping, body_bytes, alignment))
+        return NULL;
+    bool charged = footprint_charge(mapping->body_bytes);
+    struct huge *huge = charged && sys_protect(mapping->body, mapping->body_bytes, ACCESS_WRITE)
+                            ? record_take_live(mapping->body_bytes)
+                            : NULL;
+    if (huge == NULL) {
+        footprint_refund(charged ? mapping->body_bytes : 0);
+        region_release(mapping->start, mapping->reserved_bytes, true);
+    }
+    return huge;
+}
+
+/* The last aligned start that leaves `span` bytes in the body. */
+static uintptr_t last_start(const struct mapping *mapping, size_t span, size_t alignment)
+{
+    uintptr_t start = round_down(mapping->body + mapping->body_bytes - span, alignment);
+    /* With pages above 4 KiB that may be a page boundary, which would go without a fence. */
+    return start % PAGE_BYTES == 0 && alignment < PAGE_BYTES && start != mapping->body
+               ? start - alignment
+               : start;
+}
+
 bool huge_new(struct block *block, size_t size, size_t capacity, size_t alignment)
 {
     struct mapping mapping;
-    if (!mapping_reserve(&mapping, block_span(block_min_offset(alignment), capacity), alignment))
+    struct huge *huge =
+        map_body(&mapping, block_span(block_min_offset(alignment), capacity), alignment);
+    if (huge == NULL)
         return false;
-    bool charged = footprint_charge(mapping.body_bytes);
-    struct huge *huge = charged && sys_protect(mapping.body, mapping.body_bytes, ACCESS_WRITE)
-                            ? record_take_live(mapping.body_bytes)
-                            : NULL;
-    if (huge == NULL) {
-        footprint_refund(charged ? mapping.body_bytes : 0);
-        region_release(mapping.start, mapping.reserved_bytes, true);
-        return false;
-    }
-    uintptr_t start =
-        round_down(mapping.body + mapping.body_bytes - block_span(0, capacity), alignment);
-    /* With pages above 4 KiB that may be a page boundary, which would go without a fence. */
-    if (start % PAGE_BYTES == 0 && alignment < PAGE_BYTES)
-        start -= alignment;
-    describe(huge, &mapping, start);
-    *block = (struct block){TIER_HUGE, start, size, 0, .huge = huge};
+    *block = (struct block){TIER_HUGE, last_start(&mapping, block_span(0, capacity), alignment),
+                            size, 0, .huge = huge};
+    describe(huge, &mapping, block->start, false);
     return true;
+}
+
+bool huge_new_isolated(struct block *block, size_t size, size_t alignment)
+{
+    struct mapping mapping;
+    size_t span = size_max(size, 1);
+    struct huge *huge = map_body(&mapping, span, alignment);
+    if (huge == NULL)
+        return false;
+    uintptr_t start =
+        config.options.guard_before ? mapping.body : last_start(&mapping, span, alignment);
+    *block = (struct block){TIER_HUGE, start, size, 0, .huge = huge};
+    describe(huge, &mapping, start, true);
+    return true;
+}
+
+static size_t bytes_to_guard(const struct block *block)
+{
+    return block->huge->body + block->huge->body_bytes - block->start;
 }
 
 size_t huge_capacity(const struct block *block)
 {
-    return block->huge->body + block->huge->body_bytes - block->start - CANARY_BYTES;
+    return bytes_to_guard(block) - (block_is_isolated(block) ? 0 : CANARY_BYTES);
+}
+
+size_t huge_canary_bytes(const struct block *block)
+{
+    return size_min(bytes_to_guard(block) - block->size, CANARY_BYTES);
 }
 
 /* A failed mremap may have unmapped its target, and another thread may have mapped something there
@@ -142,7 +184,7 @@ bool huge_remap(struct block *block, size_t capacity)
     config.huge->live_bytes += target.body_bytes - huge->body_bytes;
     lock_drop(&config.huge->lock);
     block->start = target.body + offset;
-    describe(huge, &target, block->start);
+    describe(huge, &target, block->start, false);
     return true;
 }
 
@@ -183,7 +225,9 @@ void huge_delete(const struct block *block)
     list->live_count--;
     list->live_bytes -= huge->body_bytes;
     huge->body_bytes = 0;
-    while (list->freed_count == QUARANTINE_MAX_BLOCKS ||
+    size_t max_blocks =
+        config.options.guard_sample != 0 ? ISOLATING_QUARANTINE_MAX_BLOCKS : QUARANTINE_MAX_BLOCKS;
+    while (list->freed_count == max_blocks ||
            list->freed_reserved_bytes > QUARANTINE_MAX_HEAPS * config.heap_bytes)
         release_oldest(list);
     huge->next = NULL;

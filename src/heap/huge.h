@@ -15,6 +15,7 @@ struct huge {
     uintptr_t start;
     size_t reserved_bytes;
     uintptr_t first_page; /* holds the block's start */
+    bool is_isolated;     /* a sampled block, whose canary is only what its alignment leaves */
     uintptr_t body;
     size_t body_bytes;     /* 0 once freed */
     struct huge *next;     /* in the quarantine or among the spare records; under the lock */
@@ -38,6 +39,15 @@ bool huge_start(void);
 
 /* Maps a block of `size` with room to grow to `capacity`, and leaves it for block_issue. */
 bool huge_new(struct block *block, size_t size, size_t capacity, size_t alignment);
+/* Maps a block that touches the guard after it, or with `guard_before` the one before it. */
+bool huge_new_isolated(struct block *block, size_t size, size_t alignment);
+
+static inline bool block_is_isolated(const struct block *block)
+{
+    return block->tier == TIER_HUGE && load_relaxed(&block->huge->is_isolated);
+}
+
+size_t huge_canary_bytes(const struct block *block);
 /* The largest size that the block's body holds. */
 size_t huge_capacity(const struct block *block);
 /* Moves a claimed block's pages to a mapping with room for `capacity`. */

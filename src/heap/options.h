@@ -46,5 +46,15 @@ struct options {
     uint64_t membarrier;
     uint64_t limit;
 
+    uint64_t track;
+    uint64_t guard_sample;
+    uint64_t guard_before;
+    uint64_t leaks;
+    uint64_t profile_sample;
+    uint64_t profile_signal;
     uint64_t stats;
+    uint64_t stats_json;
+    char report_file[OPTION_PATH_BYTES];
+    char profile[OPTION_PATH_BYTES];
+    char stats_file[OPTION_PATH_BYTES];
 };

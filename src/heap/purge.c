@@ -4,6 +4,7 @@
 #include "heap/ledger.h"
 #include "heap/seal.h"
 #include "sys/kernel.h"
+#include "sys/probe.h"
 
 void pages_verify_zero(const struct heap *heap, uint32_t page, uint32_t pages)
 {
@@ -42,6 +43,7 @@ uint32_t pages_purge(struct heap *heap, uint32_t page, uint32_t pages)
         return 0;
     memset(&heap->dirty[page], PAGE_CLEAN, end - page);
     heap->zone->arena->events[EVENT_PURGE]++;
+    PROBE(purge, page_address(heap, page), (end - page) * PAGE_BYTES);
     return dirty;
 }
 

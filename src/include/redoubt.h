@@ -71,6 +71,19 @@ enum redoubt_stats_format {
 /* Writes statistics to an open file. Returns 0, EINVAL or ENOMEM; a failed write goes unnoticed. */
 int redoubt_write_stats(int descriptor, enum redoubt_stats_format format);
 
+/* Writes the heap profile to `path`, or if that is NULL to the file that the option `profile`
+ * names. Returns 0, ENOTSUP if neither `profile` nor `leaks` is set, or why the file did not open. */
+int redoubt_write_profile(const char *path);
+
+/* Observers. Redoubt does not define these: if the program or a library loaded with it does, they
+ * are called after each allocation and before each free, with no lock held. `caller` is the return
+ * address. A realloc is a free and then an allocation. Observers may allocate, which is not
+ * observed. They can be called before any constructor has run. */
+__attribute__((visibility("default"))) void redoubt_on_allocate(void *block, size_t size,
+                                                                const void *caller);
+__attribute__((visibility("default"))) void redoubt_on_free(void *block, size_t size,
+                                                            const void *caller);
+
 #ifdef __cplusplus
 }
 #endif

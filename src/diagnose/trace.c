@@ -1,0 +1,82 @@
+#include "diagnose/trace.h"
+
+#include "diagnose/diagnostics.h"
+#include "diagnose/output.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/auxv.h>
+
+/* Only with these options, so that a plain report makes no system call that a sandbox refuses. */
+static uint32_t thread_id(void)
+{
+    return config.options.track || config.options.guard_sample != 0 ? sys_thread_id() : 0;
+}
+
+static void keep_frames(struct trace *trace, size_t first, size_t count)
+{
+    trace->thread = thread_id();
+    trace->depth = (uint32_t)size_min(count - first, TRACE_MAX_FRAMES);
+    memmove(trace->frames, trace->frames + first, trace->depth * sizeof *trace->frames);
+}
+
+void trace_capture(struct trace *trace, const void *caller)
+{
+    struct diagnostics *state = config.diagnostics;
+    size_t first = 0, count = 0;
+    /* A static glibc allocates while it builds the table of modules, and cannot be asked then. */
+    if (load_relaxed(&state->is_attached))
+        count = sys_backtrace(trace->frames, LENGTH(trace->frames), NULL, &state->unwind_memo);
+    while (first < count && trace->frames[first] != (uintptr_t)caller - 1)
+        first++;
+    if (first == count) {
+        trace->frames[0] = (uintptr_t)caller - 1;
+        first = 0;
+        count = 1;
+    }
+    keep_frames(trace, first, count);
+}
+
+static bool is_in_library(uintptr_t frame)
+{
+    struct module module;
+    if (!sys_module_at(frame, &module))
+        return false;
+    const char *slash = strrchr(module.path, '/');
+    return slash != NULL && strncmp(slash, "/libredoubt.so", strlen("/libredoubt.so")) == 0;
+}
+
+void trace_capture_fault(struct trace *trace, const struct registers *from)
+{
+    size_t first = 0, count = sys_backtrace(trace->frames, LENGTH(trace->frames), from, NULL);
+    while (from == NULL && first + 1 < count && is_in_library(trace->frames[first]))
+        first++;
+    keep_frames(trace, first, count);
+}
+
+/* Without the kernel's answer from start-up: argv[0] if that is a path, as it is for a script's
+ * interpreter, and otherwise what exec was given. */
+static const char *program_path(void)
+{
+    if (config.diagnostics != NULL && config.diagnostics->program[0] != '\0')
+        return config.diagnostics->program;
+    if (program_invocation_name != NULL && strchr(program_invocation_name, '/') != NULL)
+        return program_invocation_name;
+    const char *path = (const char *)getauxval(AT_EXECFN);
+    return path != NULL ? path : "?";
+}
+
+void frames_write(struct text *text, const uintptr_t *frames, size_t depth)
+{
+    for (size_t i = 0; i < depth; i++) {
+        struct module module;
+        print(text, "    #%lu ", i);
+        if (!sys_module_at(frames[i], &module)) {
+            print(text, "0x%lx\n", frames[i]);
+            continue;
+        }
+        const char *path = module.path[0] != '\0' ? module.path : program_path();
+        text_add_escaped(text, path, strlen(path));
+        print(text, "+0x%lx\n", frames[i] - module.base);
+    }
+}

@@ -1,0 +1,30 @@
+/* A thread's stack at one moment. */
+#pragma once
+
+#include "sys/text.h"
+
+#include <stdbool.h>
+
+enum {
+    TRACE_MAX_FRAMES = 32,
+    /* Room for the allocator's own, which are dropped. */
+    TRACE_OWN_FRAMES = 10,
+};
+
+struct trace {
+    uint32_t thread; /* or 0 */
+    uint32_t depth;
+    uintptr_t frames[TRACE_MAX_FRAMES + TRACE_OWN_FRAMES];
+};
+
+/* Starts at the frame that `caller`, a return address, lies in. Take it outside any section: on an
+ * older libc it takes the loader's lock. */
+void trace_capture(struct trace *trace, const void *caller);
+
+struct registers;
+
+/* For a report: from the given registers, or else from the entry point in progress. */
+void trace_capture_fault(struct trace *trace, const struct registers *from);
+
+/* Writes a line for each frame, as module and offset. */
+void frames_write(struct text *text, const uintptr_t *frames, size_t depth);

@@ -1,0 +1,64 @@
+#include "diagnose/watch.h"
+
+#include "diagnose/report.h"
+#include "heap/huge.h"
+#include "sys/thread.h"
+
+#include <errno.h>
+
+typedef void observer(void *block, size_t size, const void *caller);
+
+/* The loader binds these once, in memory that then turns read-only: no hook is there to overwrite. */
+extern EXPORT observer redoubt_on_allocate __attribute__((weak));
+extern EXPORT observer redoubt_on_free __attribute__((weak));
+
+bool has_observers(void)
+{
+    return redoubt_on_allocate != NULL || redoubt_on_free != NULL;
+}
+
+static void observe(observer *function, uintptr_t block, size_t size, const void *caller)
+{
+    struct thread *thread = sys_thread();
+    if (function == NULL || thread->observing)
+        return;
+    int saved_errno = errno;
+    const char *call = thread->call;
+    thread->observing = true;
+    function((void *)block, size, caller);
+    thread->observing = false;
+    thread->call = call;
+    errno = saved_errno;
+}
+
+void watch_allocated(uintptr_t block, size_t size, const struct sample *sample, const void *caller)
+{
+    if (sample->is_guarded)
+        sys_watch_faults(report_guard_fault);
+    if (config.options.track || sample->is_guarded || sample->weight != 0) {
+        struct trace trace;
+        trace_capture(&trace, caller);
+        records_allocated(block, size, sample->weight, &trace);
+    }
+    observe(redoubt_on_allocate, block, size, caller);
+}
+
+bool watch_freeing(uintptr_t pointer, struct trace *trace, const void *caller)
+{
+    struct block block = block_find(pointer);
+    if (block.start != pointer || !state_is_live(block.word) || !state_is_watched(block.word))
+        return false;
+    bool is_guarded = block_is_isolated(&block);
+    if (is_guarded)
+        sys_watch_faults(report_guard_fault);
+    trace->depth = 0;
+    if (config.options.track || is_guarded)
+        trace_capture(trace, caller);
+    observe(redoubt_on_free, pointer, block.size, caller);
+    return true;
+}
+
+void watch_kept(uintptr_t block, size_t size, const void *caller)
+{
+    observe(redoubt_on_allocate, block, size, caller);
+}
