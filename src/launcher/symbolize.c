@@ -2,10 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <spawn.h>
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -16,8 +18,28 @@ static const char *const symbolizers[] = {"llvm-addr2line", "addr2line"};
 /* A line of the form `    #3 /path/to/module+0x1a2b`. */
 struct frame {
     int prefix_length; /* up to the module */
-    char module[4096];
-    char offset[19];
+    char module[PATH_MAX];
+    char offset[sizeof "0x" + 15]; /* so never END_ADDRESS */
+};
+
+#define MODULE_OPTION "--exe="
+#define END_ADDRESS "0x7fffffffffffffff"
+
+/* A running symbolizer. It stays for later frames, since loading a module is most of its work. */
+struct tool {
+    FILE *channel; /* or NULL */
+    pid_t process;
+    char module_option[sizeof MODULE_OPTION + PATH_MAX];
+};
+
+enum {
+    TOOL_COUNT = 8
+};
+
+enum outcome {
+    UNKNOWN,
+    EXPANDED,
+    REACHED_MAIN, /* the rest of the stack is libc's start-up, and is left out */
 };
 
 /* Undoes the report's \xNN. */
@@ -52,31 +74,51 @@ static bool parse_frame(const char *line, struct frame *frame)
     return stat(frame->module, &status) == 0 && S_ISREG(status.st_mode);
 }
 
-/* Returns the symbolizer's output, or NULL. No shell sees the report's text. */
-static FILE *start_symbolizer(struct frame *frame, pid_t *child)
+static void tool_stop(struct tool *tool)
+{
+    if (tool->channel == NULL)
+        return;
+    fclose(tool->channel);
+    waitpid(tool->process, NULL, 0);
+    tool->channel = NULL;
+}
+
+/* No shell sees the report's text. A socket, unlike a pipe, can be written without SIGPIPE. */
+static bool tool_start(struct tool *tool, const char *module)
 {
     int ends[2];
-    char module_option[sizeof frame->module + sizeof "--exe="];
-    snprintf(module_option, sizeof module_option, "--exe=%s", frame->module);
-    if (pipe2(ends, O_CLOEXEC) != 0)
-        return NULL;
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) != 0)
+        return false;
+    snprintf(tool->module_option, sizeof tool->module_option, MODULE_OPTION "%s", module);
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDIN_FILENO);
     posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
     posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
     int error = ENOENT;
     for (size_t i = 0; i < sizeof symbolizers / sizeof *symbolizers && error != 0; i++) {
-        char *words[] = {(char *)symbolizers[i], "-f",          "-i", "-C",
-                         module_option,          frame->offset, NULL};
+        char *words[] = {(char *)symbolizers[i], "-afiC", tool->module_option, NULL};
         /* An empty environment keeps a preload, and look-ups on debuginfod servers, out of it. */
-        error = posix_spawnp(child, words[0], &actions, NULL, words, (char *[]){NULL});
+        error = posix_spawnp(&tool->process, words[0], &actions, NULL, words, (char *[]){NULL});
     }
     posix_spawn_file_actions_destroy(&actions);
     close(ends[1]);
-    if (error == 0)
-        return fdopen(ends[0], "r");
-    close(ends[0]);
-    return NULL;
+    if (error != 0 || (tool->channel = fdopen(ends[0], "r")) == NULL)
+        close(ends[0]);
+    return tool->channel != NULL;
+}
+
+/* Returns the channel to the module's symbolizer, or NULL. Past TOOL_COUNT the last place is shared. */
+static FILE *channel_for(struct tool *tools, const char *module)
+{
+    struct tool *tool = tools;
+    for (; tool < tools + TOOL_COUNT && tool->channel != NULL; tool++) {
+        if (strcmp(tool->module_option + strlen(MODULE_OPTION), module) == 0)
+            return tool->channel;
+    }
+    if (tool == tools + TOOL_COUNT)
+        tool_stop(--tool);
+    return tool_start(tool, module) ? tool->channel : NULL;
 }
 
 /* Reads one line of an answer. Names come from a file, so control characters are replaced. */
@@ -95,14 +137,26 @@ static bool read_answer(FILE *answers, char **text, size_t *capacity)
     return true;
 }
 
-/* Writes a line for the frame's function and for each that was inlined there. */
-static bool expand(const char *line, const struct frame *frame, FILE *answers, FILE *out)
+/* Writes a line for the frame's function and for each that was inlined there. An answer is the
+ * address and then two lines for each function, so a second question marks where it ends. */
+static enum outcome expand(const char *line, const struct frame *frame, FILE *channel, FILE *out)
 {
+    char question[sizeof frame->offset + sizeof "\n" END_ADDRESS "\n"];
+    size_t length =
+        (size_t)snprintf(question, sizeof question, "%s\n" END_ADDRESS "\n", frame->offset);
     char *function = NULL, *place = NULL;
     size_t function_capacity = 0, place_capacity = 0;
-    bool is_expanded = false;
-    while (read_answer(answers, &function, &function_capacity) &&
-           read_answer(answers, &place, &place_capacity) && strcmp(function, "??") != 0) {
+    enum outcome outcome = UNKNOWN;
+    bool is_answering = send(fileno(channel), question, length, MSG_NOSIGNAL) > 0 &&
+                        read_answer(channel, &function, &function_capacity);
+    while (is_answering && read_answer(channel, &function, &function_capacity)) {
+        if (strcmp(function, END_ADDRESS) == 0) {
+            read_answer(channel, &function, &function_capacity);
+            is_answering = false;
+        }
+        if (!read_answer(channel, &place, &place_capacity) || !is_answering ||
+            strcmp(function, "??") == 0)
+            continue;
         const char *raw = line + frame->prefix_length;
         const char *colon = strrchr(place, ':');
         fprintf(out, "%.*s%s ", frame->prefix_length, line, function);
@@ -110,35 +164,34 @@ static bool expand(const char *line, const struct frame *frame, FILE *answers, F
             fprintf(out, "at %s\n", place);
         else
             fprintf(out, "in %.*s\n", (int)strcspn(raw, "\n"), raw);
-        is_expanded = true;
+        outcome = strcmp(function, "main") == 0 ? REACHED_MAIN : EXPANDED;
     }
     free(function);
     free(place);
-    return is_expanded;
+    return outcome;
 }
 
 int symbolize_stream(FILE *in, FILE *out)
 {
+    struct tool tools[TOOL_COUNT] = {0};
+    enum outcome outcome = UNKNOWN;
     const char *problem = NULL;
     char *line = NULL;
     size_t capacity = 0;
     for (ssize_t length; (length = getline(&line, &capacity, in)) > 0; fflush(out)) {
         struct frame frame;
-        bool is_expanded = false;
-        if (problem == NULL && parse_frame(line, &frame)) {
-            pid_t child;
-            FILE *answers = start_symbolizer(&frame, &child);
-            if (answers == NULL) {
-                problem = "cannot run addr2line; install binutils to see source lines";
-            } else {
-                is_expanded = expand(line, &frame, answers, out);
-                fclose(answers);
-                waitpid(child, NULL, 0);
-            }
-        }
-        if (!is_expanded)
+        bool is_frame = problem == NULL && parse_frame(line, &frame);
+        if (is_frame && outcome == REACHED_MAIN && strstr(line, "  #0 ") == NULL)
+            continue;
+        FILE *channel = is_frame ? channel_for(tools, frame.module) : NULL;
+        if (is_frame && channel == NULL)
+            problem = "cannot run addr2line; install binutils to see source lines";
+        outcome = channel != NULL ? expand(line, &frame, channel, out) : UNKNOWN;
+        if (outcome == UNKNOWN)
             fwrite(line, 1, (size_t)length, out);
     }
+    for (size_t i = 0; i < TOOL_COUNT; i++)
+        tool_stop(&tools[i]);
     free(line);
     if (ferror(in) || ferror(out))
         problem = "cannot read or write the report";
