@@ -33,6 +33,12 @@ target_compile_options(redoubt_internal INTERFACE -fno-builtin-malloc -fno-built
 
 include(cmake/flags.cmake)
 include(cmake/libraries.cmake)
+if(REDOUBT_INSTALL)
+    include(GNUInstallDirs)
+    include(cmake/launcher.cmake)
+    include(cmake/install.cmake)
+    add_subdirectory(man)
+endif()
 
 if(REDOUBT_TESTS)
     enable_testing()

@@ -1,0 +1,11 @@
+# The redoubt command. It runs on libc's malloc, and shares only the option parser with the library.
+file(GLOB launcher_sources CONFIGURE_DEPENDS src/launcher/*.c)
+add_executable(redoubt_launcher ${launcher_sources}
+    src/api/option_parser.c src/api/option_table.c src/sys/text.c src/sys/kernel.c)
+set_target_properties(redoubt_launcher PROPERTIES OUTPUT_NAME redoubt POSITION_INDEPENDENT_CODE ON)
+target_link_libraries(redoubt_launcher PRIVATE redoubt_flags -pie)
+add_dependencies(redoubt_launcher redoubt)
+
+file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+target_compile_definitions(redoubt_launcher PRIVATE
+    BIN_TO_LIB="${bin_to_lib}" LIBRARY_NAME="$<TARGET_SONAME_FILE_NAME:redoubt>")

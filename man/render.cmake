@@ -1,0 +1,12 @@
+# Copies the page IN to OUT, with VERSION and with the options that LAUNCHER lists in its --help.
+execute_process(COMMAND ${LAUNCHER} --help OUTPUT_VARIABLE help ERROR_QUIET)
+if(help MATCHES "\nAllocator options[^\n]*(\n.*)\n$")
+    string(REPLACE "\\" "\\e" OPTIONS "${CMAKE_MATCH_1}")
+    string(REGEX REPLACE "\n  ([a-z_0-9]+)=" "\n.TP\n\\\\fB\\1\\\\fR=" OPTIONS "${OPTIONS}")
+    string(REGEX REPLACE "\n +" "\n\\\\&" OPTIONS "${OPTIONS}")
+    string(STRIP "${OPTIONS}" OPTIONS)
+else()
+    set(OPTIONS ".PP\nRun\n.B redoubt \\-\\-help\nfor the list.")
+endif()
+configure_file(${IN} ${OUT} @ONLY)
+file(TOUCH ${OUT})

@@ -1,0 +1,38 @@
+#include "launcher/fail.h"
+
+#include "sys/text.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+void complain(const char *subject, const char *problem)
+{
+    struct text text = {.descriptor = STDERR_DESCRIPTOR};
+    text_add(&text, "redoubt: ");
+    text_add_escaped(&text, subject, strlen(subject));
+    text_add(&text, ": ");
+    text_add(&text, problem);
+    text_add(&text, "\n");
+    text_flush(&text);
+}
+
+void fail(int status, const char *subject, const char *problem)
+{
+    complain(subject, problem);
+    exit(status);
+}
+
+char *formatted(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text;
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    if (length < 0)
+        fail(EXIT_CANNOT_RUN, "cannot start", strerror(errno));
+    return text;
+}

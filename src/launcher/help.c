@@ -1,0 +1,85 @@
+#include "launcher/help.h"
+
+#include "api/option_table.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    HELP_COLUMNS = 80,
+    HELP_INDENT = 6
+};
+
+static const char usage[] =
+    "Usage: redoubt [--preset NAME] [--stats] [-o OPTION=VALUE]... [--] COMMAND...\n"
+    "       redoubt symbolize [FILE]\n"
+    "\n"
+    "Runs COMMAND, and all that it starts, on the Redoubt allocator. Reports of heap\n"
+    "misuse come with functions, files and lines; `symbolize` adds those to a saved\n"
+    "report, read from FILE or standard input.\n"
+    "\n"
+    "  -p, --preset NAME          fast, default or strict\n"
+    "  -s, --stats                write statistics at exit\n"
+    "  -o, --option OPTION=VALUE  set an option below, over those in REDOUBT_OPTIONS\n"
+    "  -e, --exec                 become COMMAND and leave reports raw: for daemons\n"
+    "  -h, --help                 show this help\n"
+    "  -V, --version              show the version\n"
+    "\n"
+    "Allocator options (sizes may end in K, M, G or T):\n";
+
+static void print_value(const struct option *option, uint64_t value)
+{
+    static const char *const units[] = {"", "K", "M", "G", "T"};
+    size_t unit = 0;
+    for (; option->type == OPTION_BYTES && value != 0 && value % 1024 == 0 && unit < 4; unit++)
+        value /= 1024;
+    printf("%" PRIu64 "%s", value, units[unit]);
+}
+
+static void print_range_and_defaults(const struct option *option)
+{
+    print_value(option, option->min);
+    fputs(option->type == OPTION_SWITCH ? "|" : "..", stdout);
+    print_value(option, option->max);
+    fputs("  (default ", stdout);
+    print_value(option, option->defaults[PRESET_DEFAULT]);
+    for (size_t preset = 0; preset < PRESET_COUNT; preset++) {
+        if (option->defaults[preset] != option->defaults[PRESET_DEFAULT]) {
+            printf(", %s ", preset_names[preset]);
+            print_value(option, option->defaults[preset]);
+        }
+    }
+    fputs(")", stdout);
+}
+
+static void print_wrapped(const char *text)
+{
+    for (size_t column = HELP_COLUMNS; *text != '\0'; text += strspn(text, " ")) {
+        size_t length = strcspn(text, " ");
+        if (column + 1 + length > HELP_COLUMNS) {
+            column = HELP_INDENT - 1;
+            printf("\n%*s", (int)column, "");
+        }
+        printf(" %.*s", (int)length, text);
+        column += 1 + length;
+        text += length;
+    }
+    putchar('\n');
+}
+
+void print_help(void)
+{
+    fputs(usage, stdout);
+    for (const struct option *option = option_table; option < option_table + option_count;
+         option++) {
+        printf("  %s=", option->name);
+        if (option->type == OPTION_PRESET)
+            fputs("NAME", stdout);
+        else if (option->type == OPTION_PATH)
+            fputs("PATH", stdout);
+        else
+            print_range_and_defaults(option);
+        print_wrapped(option->help);
+    }
+}

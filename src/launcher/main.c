@@ -1,0 +1,103 @@
+/* The redoubt command. */
+#include "api/option_parser.h"
+#include "launcher/fail.h"
+#include "launcher/help.h"
+#include "launcher/run.h"
+#include "launcher/symbolize.h"
+
+#include <errno.h>
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SEE_HELP "; see redoubt --help"
+
+static int finish_output(void)
+{
+    if (fflush(stdout) != 0 || ferror(stdout))
+        fail(EXIT_FAILURE, "standard output", strerror(errno));
+    return EXIT_SUCCESS;
+}
+
+static int symbolize(int count, char **arguments)
+{
+    const char *path = count > 0 ? arguments[0] : "-";
+    if (count > 1)
+        fail(EXIT_USAGE, "symbolize", "takes one file" SEE_HELP);
+    if (strcmp(path, "--help") == 0 || strcmp(path, "-h") == 0) {
+        print_help();
+        return finish_output();
+    }
+    FILE *in = strcmp(path, "-") == 0 ? stdin : fopen(path, "re");
+    if (in == NULL)
+        fail(EXIT_FAILURE, path, strerror(errno));
+    return symbolize_stream(in, stdout);
+}
+
+/* Of two settings of one option, the later wins. */
+static void add_option(char **options, const char *prefix, const char *text)
+{
+    char *longer = formatted("%s%s%s%s", *options, **options != '\0' ? "," : "", prefix, text);
+    free(*options);
+    *options = longer;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc > 1 && strcmp(argv[1], "symbolize") == 0)
+        return symbolize(argc - 2, argv + 2);
+
+    static const struct option flags[] = {
+        {"preset", required_argument, NULL, 'p'},
+        {"stats", no_argument, NULL, 's'},
+        {"option", required_argument, NULL, 'o'},
+        {"exec", no_argument, NULL, 'e'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'V'},
+        {0},
+    };
+    const char *inherited = getenv("REDOUBT_OPTIONS");
+    static char *options;
+    options = formatted("%s", inherited != NULL ? inherited : "");
+    bool wants_stats = false;
+    bool wants_exec = false;
+    for (int at = 1, flag; (flag = getopt_long(argc, argv, "+:p:so:ehV", flags, NULL)) != -1;
+         at = optind) {
+        switch (flag) {
+        case 'p':
+            if (strchr(optarg, ',') != NULL)
+                fail(EXIT_USAGE, optarg, "not a preset" SEE_HELP);
+            add_option(&options, "preset=", optarg);
+            break;
+        case 'o':
+            add_option(&options, "", optarg);
+            break;
+        case 's':
+            wants_stats = true;
+            break;
+        case 'e':
+            wants_exec = true;
+            break;
+        case 'h':
+            print_help();
+            return finish_output();
+        case 'V':
+            puts("redoubt " REDOUBT_VERSION);
+            return finish_output();
+        default:
+            fail(EXIT_USAGE, argv[at],
+                 flag == ':' ? "needs a value" SEE_HELP : "unknown flag" SEE_HELP);
+        }
+    }
+    if (optind >= argc)
+        fail(EXIT_USAGE, "no command", "give one to run" SEE_HELP);
+
+    struct options parsed;
+    if (!options_parse(&parsed, options))
+        fail(EXIT_USAGE, argv[optind], "not run, because of a bad option" SEE_HELP);
+    if (wants_stats && parsed.stats == 0)
+        add_option(&options, "stats=", "1");
+    if (wants_exec || parsed.report_file[0] != '\0')
+        become_command(argv + optind, options);
+    supervise_command(argv + optind, options);
+}

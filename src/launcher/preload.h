@@ -1,0 +1,9 @@
+/* Getting the library into a command. */
+#pragma once
+
+/* Finds the library beside the launcher, or where it was installed with it, and puts it in front
+ * of any LD_PRELOAD. */
+void preload_library(void);
+
+/* Warns if the loader will not preload anything into the command. */
+void warn_unless_preloadable(const char *command);

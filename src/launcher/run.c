@@ -1,0 +1,145 @@
+#include "launcher/run.h"
+
+#include "launcher/fail.h"
+#include "launcher/preload.h"
+#include "launcher/symbolize.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+/* A daemon may outlive the launcher, whose process id may be reused. Few processes have a file
+ * open at this number, so the daemon finds none and reports on its stderr. */
+enum {
+    REPORT_DESCRIPTOR = 937
+};
+
+/* The handlers run with all signals blocked. */
+static volatile sig_atomic_t child; /* 0 once it has ended */
+static volatile sig_atomic_t child_status;
+static int report_writer;
+
+void become_command(char **command, const char *options)
+{
+    preload_library();
+    warn_unless_preloadable(command[0]);
+    if (*options == '\0' || setenv("REDOUBT_OPTIONS", options, true) == 0)
+        execvp(command[0], command);
+    fail(errno == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_RUN, command[0], strerror(errno));
+}
+
+static void on_signal(int number, siginfo_t *info, void *context)
+{
+    (void)context;
+    int saved_errno = errno;
+    int status;
+    /* The terminal signals the whole process group, but hangs up on the session's leader alone. */
+    bool is_sent = info->si_code <= 0 && info->si_pid != child && info->si_pid != getpid();
+    if (child == 0) {
+        if (number == SIGINT || number == SIGTERM) /* while the last report is symbolized */
+            _exit(128 + number);
+    } else if (number != SIGCHLD) {
+        if (is_sent || (number == SIGHUP && getsid(0) == getpid()))
+            kill(child, number);
+    } else if (waitpid(child, &status, WNOHANG) == child) {
+        child_status = status;
+        child = 0;
+        close(report_writer); /* the reader then meets the end of the pipe */
+    }
+    errno = saved_errno;
+}
+
+/* Faults are the launcher's own, and on a stop it must stop too for job control to work. */
+static bool keeps_default_action(int number)
+{
+    return number == SIGSEGV || number == SIGBUS || number == SIGILL || number == SIGFPE ||
+           number == SIGTSTP || number == SIGTTIN || number == SIGTTOU;
+}
+
+static _Noreturn void end_as(int status)
+{
+    if (WIFEXITED(status))
+        exit(WEXITSTATUS(status));
+    int number = WTERMSIG(status);
+    prctl(PR_SET_DUMPABLE, 0); /* a core of ours would overwrite the command's */
+    signal(number, SIG_DFL);
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    raise(number);
+    exit(128 + number); /* a container's first process cannot signal itself */
+}
+
+/* Returns the reading end, or NULL. Both ends are moved clear of the standard descriptors. */
+static FILE *open_report_pipe(void)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0)
+        return NULL;
+    report_writer = fcntl(ends[1], F_DUPFD_CLOEXEC, REPORT_DESCRIPTOR);
+    if (report_writer < 0) /* the limit on open files is low */
+        report_writer = fcntl(ends[1], F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    int reader = fcntl(ends[0], F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    close(ends[0]);
+    close(ends[1]);
+    return report_writer < 0 || reader < 0 ? NULL : fdopen(reader, "r");
+}
+
+/* So that the far end of a pipe sees at once when the command closes it. */
+static void release_input_and_output(void)
+{
+    int null = open("/dev/null", O_RDWR);
+    dup2(null, STDIN_FILENO);
+    dup2(null, STDOUT_FILENO);
+    if (null > STDERR_FILENO)
+        close(null);
+}
+
+void supervise_command(char **command, const char *options)
+{
+    FILE *reports = open_report_pipe();
+    if (reports == NULL)
+        become_command(command, options);
+    struct sigaction action = {.sa_sigaction = on_signal, .sa_flags = SA_SIGINFO | SA_RESTART};
+    struct sigaction inherited_action;
+    sigset_t inherited_mask;
+    sigfillset(&action.sa_mask);
+    sigprocmask(SIG_BLOCK, &action.sa_mask, &inherited_mask);
+    sigaction(SIGCHLD, &action, &inherited_action);
+
+    pid_t launcher = getpid();
+    child = fork();
+    if (child < 0)
+        fail(EXIT_CANNOT_RUN, command[0], strerror(errno));
+    if (child == 0) {
+        /* SIGKILL cannot be forwarded in any other way. */
+        if (prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && getppid() != launcher)
+            _exit(EXIT_CANNOT_RUN);
+        sigaction(SIGCHLD, &inherited_action, NULL);
+        sigprocmask(SIG_SETMASK, &inherited_mask, NULL);
+        become_command(command, formatted("%s%sreport_file=/proc/%d/fd/%d", options,
+                                          *options != '\0' ? "," : "", launcher, report_writer));
+    }
+
+    for (int number = 1; number <= SIGRTMAX; number++) {
+        if (!keeps_default_action(number))
+            sigaction(number, &action, NULL);
+    }
+    release_input_and_output();
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    symbolize_stream(reports, stderr);
+    while (fgetc(reports) != EOF) /* if stderr has failed */
+        continue;
+    sigprocmask(SIG_BLOCK, &action.sa_mask, NULL);
+    while (child != 0)
+        sigsuspend(&none);
+    end_as(child_status);
+}

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Both libraries export exactly what symbols.txt lists, and need libc alone.
+# shellcheck source=tests/package/common.sh
+source "$(dirname "$0")/common.sh"
+
+defined() {
+    nm --defined-only --extern-only "$@" | awk 'NF == 3 && $3 != "_.stapsdt.base" { print $3 }' | sort
+}
+
+diff -u <(sort "$here/symbols.txt") <(defined --dynamic "$build/libredoubt.so")
+# cmake/libraries.cmake says why the archive has no nothrow new.
+diff -u <(grep -v '^_Zn.*nothrow' "$here/symbols.txt" | sort) <(defined "$build/libredoubt.a")
+
+expect 0 'soname: \[libredoubt.so.1]' readelf --dynamic "$build/libredoubt.so"
+[[ $(grep NEEDED <<<"$output" | grep -v ld-linux) =~ ^[^[]*\[libc.so.6]$ ]] || fail "$output"
+
+# A static program gets none of glibc's malloc, even with every part of the archive.
+expect 0 '^$' "$CC" -static "$here/outside/aware.c" "-I$root/src/include" \
+    -Wl,--whole-archive "$build/libredoubt.a" -Wl,--no-whole-archive -Wl,-Map=map -o whole
+expect 0 "^$VERSION 100\$" ./whole
+grep -q 'libc\.a(strdup\.o)' map || fail "the link map does not name libc's members"
+! grep 'libc\.a(malloc\.o)' map || fail "glibc's malloc was linked"
+
+# A program that wraps malloc around glibc's inner names still has one heap.
+expect 0 '^$' "$CC" -fno-builtin "$here/wrapper.c" -o wrapper
+expect 0 '^100$' env "LD_PRELOAD=$build/libredoubt.so" ./wrapper
