@@ -4,7 +4,7 @@
 #include "bin_index.h"
 #include "size_class.h"
 
-#define BIN_MAX_BYTES 65536U
+#define BIN_MAX_BYTES 32768U
 #define BIN_MAX_BLOCKS 128U
 /* The shuffle of a refill is what hides the order of slots, so it takes at least this many. */
 #define FILL_MIN_BLOCKS 4U

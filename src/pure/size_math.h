@@ -151,3 +151,11 @@ static inline size_t bytes_in_page(size_t address, size_t length)
 {
     return size_min(length, PAGE_BYTES - address % PAGE_BYTES);
 }
+
+/* Growth by small steps is likely to go on, and only then is headroom worth its memory. */
+/*@ assigns \nothing;
+    ensures creeping: \result <==> old_size < size && 4 * size <= 5 * old_size; */
+static inline bool size_is_creeping(size_t old_size, size_t size)
+{
+    return size > old_size && size - old_size <= old_size / 4;
+}

@@ -20,7 +20,7 @@ struct slab_layout {
 };
 
 /*@ logic integer units_for(integer stride) =
-        stride < 64 ? stride / 16 : stride <= 1040 ? 4 : stride <= 4160 ? 8 : 16;
+        stride < 64 ? stride / 16 : stride <= 2112 ? 4 : stride <= 12288 ? 8 : 16;
     logic integer slab_end(struct slab_layout *l) = l->unit_count * SLAB_UNIT_BYTES;
     logic integer block_start(struct slab_layout *l, integer slot) =
         l->first_offset + slot * l->stride;
@@ -36,15 +36,15 @@ struct slab_layout {
     ensures exact: \result == units_for(stride);
     ensures in_range: 1 <= \result <= SLAB_MAX_UNITS;
     ensures several_slots:
-        15 * stride + 16 <= \result * SLAB_UNIT_BYTES <= SLAB_MAX_SLOTS * stride; */
+        10 * stride + 16 <= \result * SLAB_UNIT_BYTES <= SLAB_MAX_SLOTS * stride; */
 static inline uint32_t slab_units_for(uint32_t stride)
 {
     REQUIRE(stride >= 16 && stride <= STRIDE_MAX_BYTES && stride % 16 == 0);
     if (stride < 64)
         return stride / 16;
-    if (stride <= 1040)
+    if (stride <= 2112)
         return 4;
-    return stride <= 4160 ? 8 : SLAB_MAX_UNITS;
+    return stride <= 12288 ? 8 : SLAB_MAX_UNITS;
 }
 
 /*@ requires layout: \valid(layout);

@@ -8,13 +8,14 @@
 /*@ predicate slot_takes(integer stride, integer size) =
         is_stride(stride) && holds(stride, size) && stride - size < STATE_DETAIL_LIMIT; */
 
-/* Whether a slot has room for `size`, and its state word for the slack. */
+/* Whether realloc keeps a block in its slot: it fits, and does not leave over half unused. */
 /*@ requires stride: is_stride(stride);
     assigns \nothing;
-    ensures takes: \result <==> slot_takes(stride, size); */
-static inline bool slot_can_take(uint32_t stride, size_t size)
+    ensures keeps: \result <==> slot_takes(stride, size) && size > stride / 2 - MIN_ALIGNMENT; */
+static inline bool slot_keeps(uint32_t stride, size_t size)
 {
-    return stride_holds(stride, size) && stride - size < STATE_DETAIL_LIMIT;
+    return stride_holds(stride, size) &&
+           stride - size < size_min(stride / 2 + MIN_ALIGNMENT, STATE_DETAIL_LIMIT);
 }
 
 /*@ requires family: FAMILY_NONE < family <= FAMILY_NEW_ARRAY;
@@ -26,7 +27,7 @@ static inline bool slot_can_take(uint32_t stride, size_t size)
     ensures slack: detail_of(\result) == stride - size; */
 static inline uint16_t slot_state(enum family family, bool watched, uint32_t stride, size_t size)
 {
-    REQUIRE(slot_can_take(stride, size));
+    REQUIRE(stride_holds(stride, size) && stride - size < STATE_DETAIL_LIMIT);
     return (uint16_t)state_make(family, watched, stride - size, 0);
 }
 
