@@ -7,6 +7,8 @@
 #include "sys/files.h"
 #include "sys/kernel.h"
 #include "sys/process.h"
+#include "sys/signals.h"
+#include "sys/unwind.h"
 
 #include <errno.h>
 #include <string.h>
@@ -148,6 +150,28 @@ uint32_t sys_process_id(void)
 uint32_t sys_thread_id(void)
 {
     return actor->index + 1;
+}
+
+size_t sys_backtrace(uintptr_t *frames, size_t capacity, const struct registers *from,
+                     struct unwind_memo *memo)
+{
+    (void)frames;
+    (void)capacity;
+    (void)from;
+    (void)memo;
+    return 0;
+}
+
+/* Signals belong to the engine. */
+void sys_watch_faults(explain_function *explain)
+{
+    (void)explain;
+}
+
+bool sys_on_signal(int number, void (*handler)(int number))
+{
+    (void)handler;
+    return number % 2 == 0;
 }
 
 void fake_process_reset(void)

@@ -163,6 +163,7 @@ static void run_describe(const struct step *step)
         break;
     case 1:
         fuzzed_malloc_stats();
+        (void)redoubt_write_profile("heap.prof");
         EXPECT(fuzzed_mallinfo().uordblks >= 0);
         break;
     case 2: {

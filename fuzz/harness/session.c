@@ -7,6 +7,7 @@
 
 #include "api/option_parser.h"
 #include "api/start.h"
+#include "diagnose/diagnostics.h"
 #include "heap/config.h"
 #include "heap/ledger.h"
 
@@ -38,8 +39,7 @@ bool session_open(const uint8_t *data, size_t length)
     if (!program_decode(&session.program, data, length))
         return false;
     session.is_open = true;
-    EXPECT(options_parse(&session.options, session.program.options) || true);
-    (void)fake_process_take_output();
+    EXPECT(options_parse(&session.options, session.program.options));
     return true;
 }
 
@@ -59,6 +59,9 @@ static void expect_empty_heap(void)
 
 void session_wind_down(void)
 {
+    /* What the library's constructor and the program's exit would add. */
+    if (start.is_done)
+        diagnostics_attach();
     if (fake_process.at_exit != NULL)
         fake_process.at_exit(NULL);
     (void)fake_process_take_output();
