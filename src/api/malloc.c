@@ -111,7 +111,7 @@ EXPORT void *realloc(void *pointer, size_t size)
             return dispatch_reallocate(&(struct call){.name = "realloc", .caller = CALLER()},
                                        pointer, size);
         /* The slack of a slot with headroom has to fit in the state word. */
-        bool gets_headroom = is_creeping(old_size, size) && size <= STATE_DETAIL_LIMIT;
+        bool gets_headroom = size_is_creeping(old_size, size) && size <= STATE_DETAIL_LIMIT;
         moved = fast_allocate_within(size, gets_headroom ? with_headroom(size) : size,
                                      FAMILY_MALLOC, "realloc", realloc_new_slow);
         if (moved == NULL)

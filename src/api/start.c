@@ -41,7 +41,7 @@ bool start_now(void)
 }
 
 /* Early, so that the fork handlers are the first registered and no sandbox is up yet. */
-__attribute__((constructor(101))) static void on_load(void)
+__attribute__((constructor(102))) static void on_load(void)
 {
     if (ensure_started())
         diagnostics_attach();

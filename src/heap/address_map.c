@@ -11,24 +11,42 @@ enum {
 
 bool address_map_start(void)
 {
-    config.root = metadata_new_pages(ROOT_LENGTH * sizeof(struct leaf *));
+    config.root = metadata_new_pages(ROOT_LENGTH * sizeof *config.root);
     return config.root != NULL;
 }
 
-static bool cover(uintptr_t start, size_t bytes)
+/* The loser of a race for a leaf wastes addresses, but no memory. */
+static bool add_leaves(struct root_entry *entry, bool for_slabs)
+{
+    struct region **regions = load_acquire(&entry->regions);
+    uint64_t *units = load_acquire(&entry->units);
+    if (regions == NULL) {
+        struct region **leaf = metadata_new(LEAF_REGIONS * sizeof(struct region *));
+        if (leaf == NULL)
+            return false;
+        (void)compare_swap_acq_rel(&entry->regions, &regions, leaf);
+    }
+    if (units == NULL && for_slabs) {
+        uint64_t *leaf = metadata_new(LEAF_UNITS * sizeof *leaf);
+        if (leaf == NULL)
+            return false;
+        (void)compare_swap_acq_rel(&entry->units, &units, leaf);
+    }
+    return true;
+}
+
+static bool cover(uintptr_t start, size_t bytes, bool for_slabs)
 {
     uint64_t last = root_index(start + bytes - 1);
     if (last >= ROOT_LENGTH)
         return false;
+    /* Leaves are for ever, so a vast range gets them only if the kernel would also commit it. */
+    if (bytes > LEAF_SPAN_BYTES &&
+        !(sys_protect(start, bytes, ACCESS_WRITE) && sys_decommit(start, bytes)))
+        return false;
     for (uint64_t index = root_index(start); index <= last; index++) {
-        struct leaf *absent = NULL;
-        if (load_acquire(&config.root[index]) != NULL)
-            continue;
-        struct leaf *leaf = metadata_new_pages(sizeof *leaf);
-        if (leaf == NULL)
+        if (!add_leaves(&config.root[index], for_slabs))
             return false;
-        /* The loser of this rare race wastes addresses, but no memory. */
-        (void)compare_swap_acq_rel(&config.root[index], &absent, leaf);
     }
     return true;
 }
@@ -63,7 +81,7 @@ static uintptr_t reserve_anywhere(size_t bytes, size_t alignment)
     return start;
 }
 
-uintptr_t region_reserve(size_t bytes, size_t alignment)
+uintptr_t region_reserve(size_t bytes, size_t alignment, bool for_slabs)
 {
     alignment = size_max(alignment, REGION_BYTES);
     uintptr_t start = reserve_in_window(bytes, alignment);
@@ -71,7 +89,7 @@ uintptr_t region_reserve(size_t bytes, size_t alignment)
         start = reserve_anywhere(bytes, alignment);
     if (start == 0)
         return 0;
-    if (!cover(start, bytes)) {
+    if (!cover(start, bytes, for_slabs)) {
         sys_unmap(start, bytes);
         return 0;
     }

@@ -16,6 +16,10 @@ void slot_verify_freed(struct entry entry, uint32_t stride, uint64_t *random)
     uint16_t word = load_relaxed((uint16_t *)entry.state);
     if (word == 0)
         return;
+    if (slot_size(stride, word) <= WHOLE_CHECK_MAX_BYTES) {
+        verify_zero(entry.block, slot_size(stride, word), entry.block);
+        return;
+    }
     uint64_t bits = random_next(random);
     for (int sample = 0; sample < CHECKED_SAMPLES; sample++, bits >>= 16)
         verify_line(entry.block + random_line((uint32_t)bits << 16, stride - 1), entry.block);

@@ -33,19 +33,6 @@ uintptr_t block_allocate(struct cache *cache, const struct request *request);
 /* Wipes and quarantines a block from block_claim. */
 void block_release(struct cache *cache, const struct block *block);
 
-/* Whether realloc keeps a block in its slot: it fits, and does not leave over half unused. */
-static ALWAYS_INLINE bool slot_suits(uint32_t stride, size_t size)
-{
-    return stride_holds(stride, size) &&
-           stride - size < size_min(stride / 2 + MIN_ALIGNMENT, STATE_DETAIL_LIMIT);
-}
-
-/* Growth by small steps is likely to go on, and only then is headroom worth its memory. */
-static inline bool is_creeping(size_t old_size, size_t size)
-{
-    return size > old_size && size - old_size <= old_size / 4;
-}
-
 /* Reports a write into a small block since it was freed, as the `check_freed` option asks. */
 void slot_verify_freed(struct entry entry, uint32_t stride, uint64_t *random);
 /* Leaves no user data, with wiping on, and no canary in a claimed small block. */

@@ -1,6 +1,7 @@
 #include "heap/arena_list.h"
 
 #include "heap/metadata.h"
+#include "sys/thread.h"
 
 static struct arena *arena_new(void)
 {
@@ -30,6 +31,8 @@ struct arena *arena_choose(void)
         if (arena_at(index)->attached_caches < least->attached_caches)
             least = arena_at(index);
     }
-    struct arena *made = least->attached_caches > 0 && arena_count() < cap ? arena_new() : NULL;
+    /* Between fork's handlers a new arena would be the only one not locked. */
+    bool may_add = arena_count() < cap && !sys_thread()->holds_all_locks;
+    struct arena *made = least->attached_caches > 0 && may_add ? arena_new() : NULL;
     return made != NULL ? made : least;
 }

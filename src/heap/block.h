@@ -19,10 +19,10 @@ struct slot {
 
 static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
 {
-    struct leaf *leaf = leaf_of(address);
+    const uint64_t *leaf = unit_leaf_of(address);
     if (UNLIKELY(leaf == NULL))
         return false;
-    slot->map_place = &leaf->units[unit_index(address)];
+    slot->map_place = &leaf[unit_index(address)];
     slot->map_entry = load_acquire(slot->map_place);
     if (UNLIKELY(slot->map_entry == 0))
         return false;

@@ -35,6 +35,7 @@ void cache_enter(struct cache *cache)
 {
     if (cache->kind != CACHE_THREAD) {
         lock_take(&cache->lock);
+        store_relaxed(&cache->revoked, false);
     } else if (!cache_try_enter_own(cache)) {
         lock_take(&cache->lock);
         store_relaxed(&cache->revoked, false);
@@ -139,9 +140,8 @@ static void shuffle(const struct stack *bin_stack, uint64_t *random)
     }
 }
 
-void cache_reseed(struct cache *cache)
+void cache_shuffle(struct cache *cache)
 {
-    cache->random = ledger_random();
     for (uint32_t index = 0; index < CLASS_COUNT; index++)
         shuffle(&cache->bins[index].stack, &cache->random);
 }

@@ -118,11 +118,16 @@ void cache_put_small(struct cache *cache, uint32_t size_class, struct entry entr
 struct chunk cache_take_large(struct cache *cache, uint32_t pages, uint32_t alignment_pages);
 void cache_put_large(struct cache *cache, struct chunk chunk);
 
-/* Gives the cache a new random order, for the blocks that it already holds too. */
-void cache_reseed(struct cache *cache);
+void cache_shuffle(struct cache *cache);
 
 /* Collects one bin: a step of the incremental GC. */
 void cache_collect(struct cache *cache);
+
+static inline bool cache_is_empty(const struct cache *cache)
+{
+    return cache->committed_bytes == cache_large_quarantine_budget() &&
+           cache->large_quarantine.count == 0;
+}
 
 /* Empties the cache and closes its bins. Small blocks in quarantine go on into `heir`'s quarantine,
  * whose section the caller is in too, or without one to their arenas. */

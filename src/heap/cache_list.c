@@ -2,6 +2,7 @@
 
 #include "heap/arena_list.h"
 #include "heap/metadata.h"
+#include "sys/thread.h"
 
 enum {
     SPARE_LIST = ARENA_MAX_COUNT,
@@ -134,6 +135,9 @@ void cache_retire(struct cache *cache)
     lock_take(&config.caches->lock);
     cache_detach(cache);
     cache_reset_counts(cache);
+    /* Off the list, it would keep the lock that fork took. */
+    if (sys_thread()->holds_all_locks)
+        store_release(&cache->lock.word, 0);
     list_insert_after(&config.caches->lists, SPARE_LIST, cache->node);
     lock_drop(&config.caches->lock);
 }

@@ -62,22 +62,37 @@ void caches_drain_all(void)
     caches_resume();
 }
 
+/* Under the cache's lock. Any use clears `revoked`, so it also marks the idle. */
+static bool has_stayed_idle(struct cache *cache, uint64_t now_ms)
+{
+    if (load_relaxed(&cache->revoked))
+        return now_ms >= cache->revoked_ms + REVOCATION_GRACE_MS && !load_acquire(&cache->busy) &&
+               !cache_is_empty(cache);
+    store_relaxed(&cache->revoked, true);
+    cache->revoked_ms = sys_now_ms();
+    return false;
+}
+
+static void drain_if_idle(struct cache *cache, uint64_t now_ms)
+{
+    lock_take(&cache->lock);
+    if (has_stayed_idle(cache, now_ms)) {
+        cache->events[EVENT_IDLE_DRAIN]++;
+        if (cache->kind == CACHE_SHARED)
+            cache_drain(cache, NULL);
+        else
+            cache_flush(cache);
+    }
+    lock_drop(&cache->lock);
+}
+
 void caches_drain_idle(uint64_t now_ms)
 {
     lock_take(&config.caches->lock);
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        if (!is_pausable(cache))
-            continue;
-        lock_take(&cache->lock);
-        if (!load_relaxed(&cache->revoked)) {
-            store_relaxed(&cache->revoked, true);
-            cache->revoked_ms = sys_now_ms();
-        } else if (now_ms >= cache->revoked_ms + REVOCATION_GRACE_MS &&
-                   !load_acquire(&cache->busy)) {
-            cache->events[EVENT_IDLE_DRAIN]++;
-            cache_flush(cache);
-        }
-        lock_drop(&cache->lock);
+        if (cache->kind == CACHE_EXPLICIT || is_pausable(cache))
+            drain_if_idle(cache, now_ms);
     }
+    drain_if_idle(config.caches->shared, now_ms);
     lock_drop(&config.caches->lock);
 }

@@ -5,6 +5,7 @@
 #include "heap/cache_pause.h"
 #include "heap/huge.h"
 #include "heap/slab.h"
+#include "sys/thread.h"
 
 static void mark_small(struct entry entry, uint32_t size_class, bool marked)
 {
@@ -135,9 +136,11 @@ void heap_check(void)
     struct tally tally = {.is_complete = mark_all(true)};
     for (uint32_t index = 0; index < arena_count(); index++)
         check_arena(arena_at(index), &tally);
-    check_huge(&tally);
+    /* In fork's handlers another thread may be unmapping a huge block. */
+    if (!sys_thread()->holds_all_locks)
+        check_huge(&tally);
     mark_all(false);
-    if (tally.is_complete)
+    if (tally.is_complete && !sys_thread()->holds_all_locks)
         check_totals(&tally);
     heap_thaw();
 }

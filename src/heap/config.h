@@ -31,7 +31,7 @@ struct bin;
 struct cache;
 
 struct config {
-    _Alignas(CONFIG_ALIGNMENT) struct leaf **root;
+    _Alignas(CONFIG_ALIGNMENT) struct root_entry *root;
     uint64_t canary_key;
     uint64_t canary_multiplier;
     const char *single_threaded;

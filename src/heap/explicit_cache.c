@@ -48,8 +48,10 @@ struct cache *explicit_enter(uint64_t id)
         slots != NULL && id != 0 ? load_acquire(&slots[id % EXPLICIT_MAX_COUNT].cache) : NULL;
     if (cache != NULL) {
         lock_take(&cache->lock);
-        if (cache->id == id)
+        if (cache->id == id) {
+            store_relaxed(&cache->revoked, false);
             return cache;
+        }
         lock_drop(&cache->lock);
     }
     report_fault(&(struct fault){.kind = MISUSE_STALE_CACHE_ID, .pointer = id});

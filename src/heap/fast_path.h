@@ -121,7 +121,7 @@ static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, si
     enum fast_resize result =
         state_is_plain(word, FAMILY_MALLOC) ? RESIZE_BY_MOVING : RESIZE_SLOWLY;
     *old_size = slot.stride - state_detail(word);
-    if (result == RESIZE_BY_MOVING && slot_suits(slot.stride, size)) {
+    if (result == RESIZE_BY_MOVING && slot_keeps(slot.stride, size)) {
         result = RESIZE_DONE;
         fast_claim(&slot, block, word, *old_size, "realloc");
         slot_reseal(block, *old_size, size, slot.stride);

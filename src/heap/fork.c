@@ -26,8 +26,11 @@ static void for_inner_locks(void (*apply)(struct lock *lock))
     apply(&config.metadata->lock);
 }
 
+/* A lone thread takes no locks: it may be in a signal handler, above a call that holds one. */
 static void prepare(void)
 {
+    if (is_single_threaded())
+        return;
     sys_stdio_lock();
     lock_take(&config.caches->lock);
     for_inner_locks(lock_take);
@@ -36,6 +39,8 @@ static void prepare(void)
 
 static void unlock_all(bool in_child)
 {
+    if (!sys_thread()->holds_all_locks)
+        return;
     sys_thread()->holds_all_locks = false;
     for_inner_locks(lock_drop);
     lock_drop(&config.caches->lock);
@@ -56,8 +61,12 @@ static void reseed(void)
     for (uint32_t index = 0; index < arena_count(); index++)
         arena_at(index)->random = ledger_random();
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache))
-        cache_reseed(cache);
-    cache_reseed(config.caches->shared);
+        cache->random = ledger_random();
+    config.caches->shared->random = ledger_random();
+    /* Blocks already in the bins would come out in the parent's order. */
+    struct cache *own = sys_thread()->cache;
+    if (own != NULL && !load_relaxed(&own->busy))
+        cache_shuffle(own);
 }
 
 static void child(void)

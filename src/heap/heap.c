@@ -12,7 +12,7 @@ enum {
     COMMIT_STEP_PAGES = 256,
     /* A zone's first run starts up to this many guard widths late. */
     RANDOM_START_STEPS = 16,
-    DENSE_MIN_PAGES = 1024,
+    DENSE_MIN_PAGES = 2048,
     DENSE_HISTORY = 0x3,
 };
 
@@ -21,7 +21,7 @@ bool heap_map(struct heap *heap, uint32_t pages)
     /* Where addresses or lockable memory are short, a smaller heap may still be had. */
     size_t least_bytes = size_max(HEAP_MIN_BYTES, pages * PAGE_BYTES + 2 * GUARD_BYTES);
     for (size_t bytes = config.heap_bytes; bytes >= least_bytes; bytes /= 2) {
-        uintptr_t base = region_reserve(bytes, bytes);
+        uintptr_t base = region_reserve(bytes, bytes, heap->zone->holds_slabs);
         if (base == 0)
             continue;
         store_relaxed(&heap->base, base);
@@ -81,7 +81,7 @@ static bool commit_huge(struct heap *heap, uint32_t end_page)
     if (first < end &&
         sys_advise(page_address(heap, first), (end - first) * PAGE_BYTES, ADVICE_HUGE_PAGES)) {
         for (uint32_t page = first; page < end; page += SPAN_PAGES)
-            heap->huge_spans = word_with(heap->huge_spans, page / SPAN_PAGES);
+            store_relaxed(&heap->huge_spans, word_with(heap->huge_spans, page / SPAN_PAGES));
         heap->zone->arena->events[EVENT_HUGE_PAGE_RUN]++;
     }
     return true;

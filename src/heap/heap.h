@@ -38,7 +38,7 @@ struct heap {
     uint32_t used_pages;    /* in used and unsorted chunks */
     uint32_t dirty_pages;   /* in binned chunks and the top */
     uint32_t mapped_guards;
-    uint64_t huge_spans;    /* a bit for each 2 MiB that may hold a huge page */
+    uint64_t huge_spans;    /* a bit for each 2 MiB advised to be a huge page; stored relaxed */
     bool has_pending_slabs; /* decay has yet to look at their free pages */
 
     /* By page. `kind` and `guard` count at a chunk's first page. The thread that holds a large

@@ -29,7 +29,8 @@ static bool mapping_reserve(struct mapping *mapping, size_t body_bytes, size_t a
     size_t lead_bytes = size_max(GUARD_BYTES, alignment);
     mapping->body_bytes = round_up(body_bytes, config.system_page_bytes);
     mapping->reserved_bytes = lead_bytes + mapping->body_bytes + GUARD_BYTES;
-    mapping->start = region_reserve(mapping->reserved_bytes, alignment);
+    bool exceeds_limit = config.options.limit != 0 && mapping->body_bytes > config.options.limit;
+    mapping->start = exceeds_limit ? 0 : region_reserve(mapping->reserved_bytes, alignment, false);
     mapping->body = mapping->start + lead_bytes;
     return mapping->start != 0;
 }
@@ -151,13 +152,15 @@ static bool move_body(struct huge *huge, const struct mapping *target)
 {
     /* Once the body has gone its addresses are anybody's, so they leave the table first. */
     region_publish(huge->start, huge->reserved_bytes, NULL);
-    if (!sys_remap(huge->body, huge->body_bytes, target->body, target->body_bytes)) {
+    /* Asked to shrink, mremap unmaps the tail first, and may fail after that. */
+    size_t moved_bytes = size_min(huge->body_bytes, target->body_bytes);
+    if (!sys_remap(huge->body, moved_bytes, target->body, target->body_bytes)) {
         region_publish(huge->start, huge->reserved_bytes, &huge->region);
         abandon_target(target);
         return false;
     }
     sys_unmap(huge->start, huge->body - huge->start);
-    sys_unmap(huge->body + huge->body_bytes, GUARD_BYTES);
+    sys_unmap(huge->body + moved_bytes, huge->body_bytes - moved_bytes + GUARD_BYTES);
     region_release(huge->start, huge->reserved_bytes, false);
     return true;
 }

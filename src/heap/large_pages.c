@@ -37,20 +37,27 @@ bool large_unguard(struct chunk chunk)
     return true;
 }
 
-/* Returns the first page after those that it purged, which is `page` if it purged none. */
-static uint32_t purge_unused(struct heap *heap, uint32_t page, uint32_t end, uint32_t zero_run)
+/* Whether to purge the pages from `page` to `end` instead of reading them. Huge pages are resident
+ * anyway, and their advice can only be revoked under the arena's lock. */
+static bool looks_unused(const struct heap *heap, uint32_t page, uint32_t end, uint32_t zero_run)
 {
-    size_t system_pages = config.system_page_bytes / PAGE_BYTES;
-    end = (uint32_t)round_down(end, system_pages);
-    if (page % system_pages != 0 || end < page + PURGE_MIN_PAGES)
-        return page;
+    if (page * PAGE_BYTES % config.system_page_bytes != 0 || end < page + PURGE_MIN_PAGES)
+        return false;
+    uint64_t huge_spans = word_from(load_relaxed(&heap->huge_spans), page / SPAN_PAGES);
+    if (huge_spans != 0 && word_lowest(huge_spans) * SPAN_PAGES < end)
+        return false;
     uint32_t pages = end - page;
-    bool worthwhile = zero_run >= LONG_ZERO_RUN_PAGES && pages >= PURGE_DIRTY_MIN_PAGES;
-    if (!worthwhile && heap->dirty[page] == PAGE_CLEAN)
-        worthwhile = heap_count_dirty(heap, page, pages) <= pages / 2;
-    if (!worthwhile || !sys_advise(page_address(heap, page), pages * PAGE_BYTES, ADVICE_PURGE))
+    if (zero_run >= LONG_ZERO_RUN_PAGES && pages >= PURGE_DIRTY_MIN_PAGES)
+        return true;
+    return heap->dirty[page] == PAGE_CLEAN && heap_count_dirty(heap, page, pages) <= pages / 2;
+}
+
+/* Returns the first page that is still to be wiped. */
+static uint32_t purge_unused(struct heap *heap, uint32_t page, uint32_t end)
+{
+    if (!sys_advise(page_address(heap, page), (end - page) * PAGE_BYTES, ADVICE_PURGE))
         return page;
-    memset(&heap->dirty[page], PAGE_CLEAN, pages);
+    memset(&heap->dirty[page], PAGE_CLEAN, end - page);
     return end;
 }
 
@@ -82,12 +89,15 @@ void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random)
      * all of it. */
     bool may_purge = !is_filled && config.options.check_freed != CHECK_FREED_WHOLE &&
                      to > PURGE_MIN_PAGES * PAGE_BYTES;
+    uint32_t last_page = chunk.page + (uint32_t)((to - CANARY_BYTES - 1) / PAGE_BYTES);
     uint32_t purge_end =
-        may_purge ? chunk.page + (uint32_t)((to - CANARY_BYTES - 1) / PAGE_BYTES) : 0;
+        may_purge ? (uint32_t)round_down(last_page, config.system_page_bytes / PAGE_BYTES) : 0;
     uintptr_t start = chunk_address(chunk);
     for (uint32_t zero_run = 0; page < end; page++) {
-        if (zero_run > 0 && page < purge_end)
-            page = purge_unused(heap, page, purge_end, zero_run);
+        if (zero_run > 0 && page < purge_end && looks_unused(heap, page, purge_end, zero_run)) {
+            page = purge_unused(heap, page, purge_end);
+            purge_end = 0;
+        }
         size_t offset = size_max(from, (page - chunk.page) * PAGE_BYTES);
         size_t length = size_min(to, (page - chunk.page + 1) * PAGE_BYTES) - offset;
         __builtin_prefetch((const void *)(start + offset + length), 1);
@@ -120,7 +130,7 @@ void large_verify_freed(struct chunk chunk, uint64_t *random)
         verify_dirty_bytes(chunk, 0, capacity, block);
         return;
     }
-    size_t end_bytes = size_min(CHECKED_END_BYTES, to - from);
+    size_t end_bytes = to - from <= WHOLE_CHECK_MAX_BYTES ? (to - from + 1) / 2 : CHECKED_END_BYTES;
     verify_dirty_bytes(chunk, from, from + end_bytes, block);
     verify_dirty_bytes(chunk, to - end_bytes, to, block);
     for (int sample = 0; sample < CHECKED_SAMPLES; sample++) {

@@ -22,7 +22,7 @@ static void revoke_huge_pages(struct heap *heap, uint32_t page, uint32_t end)
     for (uint32_t span = page / SPAN_PAGES; span * SPAN_PAGES < end; span++) {
         if (word_has(heap->huge_spans, span))
             sys_advise(page_address(heap, span * SPAN_PAGES), HUGE_PAGE_BYTES, ADVICE_SMALL_PAGES);
-        heap->huge_spans = word_without(heap->huge_spans, span);
+        store_relaxed(&heap->huge_spans, word_without(heap->huge_spans, span));
     }
 }
 

@@ -2,10 +2,11 @@
 
 #include "heap/huge.h"
 #include "heap/large_pages.h"
+#include "heap/purge.h"
 
 static bool resize_small(const struct block *block, size_t size)
 {
-    if (!slot_suits(block->slot.stride, size))
+    if (!slot_keeps(block->slot.stride, size))
         return false;
     if (size < block->size && config.options.wipe)
         wipe_sparse(block->start + size, block->size - size);
@@ -21,10 +22,14 @@ static bool resize_large(struct cache *cache, const struct block *block, size_t 
     bool is_fixed = config.options.guard_large;
     if (size <= SMALL_MAX_BYTES / 2 || (is_fixed && !size_is_snug(span, large_capacity(chunk))))
         return false;
-    if (span > large_capacity(chunk))
-        return (size < mapping_threshold(true) ||
-                (size <= config.heap_bytes / 2 && !huge_has_maps_to_spare())) &&
-               arena_extend_large(chunk, (uint32_t)pages_for(span));
+    if (span > large_capacity(chunk)) {
+        uint32_t old_pages = chunk_pages(chunk);
+        bool stays_large = size < mapping_threshold(true) ||
+                           (size <= config.heap_bytes / 2 && !huge_has_maps_to_spare());
+        if (!stays_large || !arena_extend_large(chunk, (uint32_t)pages_for(span)))
+            return false;
+        pages_verify_zero(chunk.heap, chunk.page + old_pages, chunk_pages(chunk) - old_pages);
+    }
     if (size < block->size) {
         large_retire(chunk, offset + size, block_span(offset, block->size), &cache->random);
         if (!is_fixed && with_headroom(pages_for(span)) < chunk_pages(chunk))

@@ -8,7 +8,8 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte is its lowest");
 
-/* The class that holds 4 KiB. */
+/* Freed blocks to this size are checked whole, as is every slot of the class that holds it. */
+#define WHOLE_CHECK_MAX_BYTES 4096U
 #define WHOLE_CHECK_MAX_STRIDE 4160U
 
 /* Clears a range within one page unless it is zero already, and says whether it had to. */

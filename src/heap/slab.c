@@ -3,6 +3,7 @@
 #include "heap/purge.h"
 #include "heap/random.h"
 #include "heap/seal.h"
+#include "pure/cache_bins.h"
 #include "sys/kernel.h"
 
 enum {
@@ -42,6 +43,10 @@ bool slab_new(struct arena *arena, uint32_t size_class, bool may_grow)
         record_give(&arena->records, slab);
         return false;
     }
+    /* malloc does not read these slots when they are new, so their pages are checked now. */
+    if (layout->stride > WHOLE_CHECK_MAX_STRIDE &&
+        config.options.check_freed == CHECK_FREED_SAMPLED)
+        pages_verify_zero(chunk.heap, chunk.page, chunk_pages(chunk));
     slab->arena = arena;
     slab->heap = chunk.heap;
     slab->page = (uint16_t)chunk.page;
@@ -110,33 +115,24 @@ static void mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
 /* Takes one ascending series of free slots, at least one. */
 static void take_series(struct slab *slab, struct stack *stack, uint32_t target)
 {
+    uint16_t slots[BIN_MAX_BLOCKS];
+    uint32_t count = bitmap_take(slab->free_map, slab->cursor, target - stack->count, slots);
+    if (count == 0)
+        count = bitmap_take(slab->free_map, 0, target - stack->count, slots);
     /* Copies, which the compiler can keep in registers across the stores. */
     const struct slab_layout layout = config.layouts[slab->size_class];
     struct stack filling = *stack;
     uintptr_t start = chunk_address(slab_chunk(slab));
-    uint32_t first = bitmap_find(slab->free_map, slab->cursor);
-    if (first == BITMAP_BITS)
-        first = bitmap_find(slab->free_map, 0);
-    uint32_t last = first;
-    for (uint32_t word_start = first; word_start < BITMAP_BITS && filling.count < target;) {
-        uint64_t *word = &slab->free_map[word_start / 64];
-        uint64_t rest = *word >> word_start % 64 << word_start % 64;
-        uint64_t kept = *word - rest;
-        for (; rest != 0 && filling.count < target; rest &= rest - 1) {
-            last = word_start / 64 * 64 + (uint32_t)__builtin_ctzl(rest);
-            stack_push(&filling, (struct entry){start + slot_offset(&layout, last),
-                                                (uintptr_t)&slab->state[last]});
-        }
-        *word = kept | rest;
-        word_start = word_start / 64 * 64 + 64;
-    }
-    slab->free_count = (uint16_t)(slab->free_count - (filling.count - stack->count));
+    for (uint32_t i = 0; i < count; i++)
+        stack_push(&filling, (struct entry){start + slot_offset(&layout, slots[i]),
+                                            (uintptr_t)&slab->state[slots[i]]});
     *stack = filling;
+    slab->free_count = (uint16_t)(slab->free_count - count);
     if (config.options.quarantine_random)
         slab->cursor = random_slot(slab->arena, slab->size_class);
     slab->age = 0;
     slab->heap->has_pending_slabs = true;
-    mark_dirty(slab, first, last);
+    mark_dirty(slab, slots[0], slots[count - 1]);
 }
 
 void slabs_take(struct arena *arena, uint32_t size_class, struct stack *stack, uint32_t target)

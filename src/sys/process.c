@@ -21,14 +21,25 @@ extern void _IO_list_resetlock(void) __attribute__((weak));
 static pthread_key_t exit_key;
 static bool exit_key_made; /* release and acquire publish the key */
 
-/* Until libc's constructor sets `environ`, the variables follow argc and argv on the first stack.
- * A late dlopen after clearenv also lands here, and sees the environment as it was at exec. */
+static char **loader_environment;
+
+/* glibc gives constructors the environment, and runs this library's before its own, which sets
+ * `environ`. Other libcs give them nothing, but then this is never read. */
+__attribute__((constructor(101))) static void note_environment(int argc, char **argv, char **envp)
+{
+    (void)argc;
+    (void)argv;
+    loader_environment = envp;
+}
+
+/* Before any constructor, as in .preinit_array, the variables follow argc and argv on the first
+ * stack. A late dlopen after clearenv lands there too, and sees the environment of exec. */
 static char **environment(void)
 {
     if (environ != NULL || &__libc_stack_end == NULL || __libc_stack_end == NULL)
         return environ;
     char **stack = __libc_stack_end;
-    return stack + 1 + (uintptr_t)stack[0] + 1;
+    return loader_environment != NULL ? loader_environment : stack + 1 + (uintptr_t)stack[0] + 1;
 }
 
 const char *sys_getenv(const char *name)
