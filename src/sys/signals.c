@@ -4,6 +4,7 @@
 #include "sys/registers.h"
 
 #include <errno.h>
+#include <stddef.h>
 
 /* A program's handler may call, or put back, the one that it displaced. So each time that we step
  * in front it is with another function, which knows what was there before it, and no chain loops.
