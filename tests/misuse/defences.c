@@ -104,6 +104,7 @@ static void canaries_start_with_a_high_byte(void)
     FOR_EACH (size, tier_sizes) {
         unsigned char *block = malloc(*size);
         assert(block[*size] >= 0x80 && block[*size] != 0xff);
+        // NOLINTNEXTLINE(clang-analyzer-core.*): the fence lies before the block
         assert(block[-1] >= 0x80 && block[-1] != 0xff);
         free(block);
     }

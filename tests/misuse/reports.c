@@ -24,7 +24,7 @@ struct expectation {
     const char *scenarios; /* a shell pattern; the first row that matches counts */
     const char *report;    /* a regular expression; NULL where the bug must be defused instead */
     enum preset from;      /* weaker presets let the bug through */
-    size_t min_size;
+    unsigned min_size;
     unsigned traits;
 };
 

@@ -384,7 +384,7 @@ static void read_uninitialised(const struct scenario *self)
         byte *block = used(malloc(size), 0);
         size_t found = 0;
         for (size_t i = from; bug && i < to; i++)
-            found += block[i] == SECRET;
+            found += block[i] == SECRET; // NOLINT(clang-analyzer-core.*): that is the bug
         if (found * 2 > to - from)
             return;
         scribble((void *)block, to, SECRET);
