@@ -76,10 +76,11 @@ void *dispatch_allocate(const struct call *call, struct request request)
 /* `trace` is NULL unless the block is watched. Its record must be closed before another thread can
  * get its address. */
 static void release(const struct call *call, uintptr_t pointer, const struct claim *claim,
-                    const struct trace *trace)
+                    const struct trace *trace, struct heir heir)
 {
     struct cache *cache = enter(call, cache_for_free);
     struct block block = block_claim(pointer, claim);
+    heir_receive(heir, pointer, block.size);
     PROBE(free_slow, pointer, block.size);
     if (UNLIKELY(trace != NULL))
         records_freed(pointer, trace);
@@ -88,14 +89,19 @@ static void release(const struct call *call, uintptr_t pointer, const struct cla
     cache_leave_ticking(cache);
 }
 
-void dispatch_free(const struct call *call, void *pointer, const struct claim *claim)
+void dispatch_move(const struct call *call, void *pointer, const struct claim *claim,
+                   struct heir heir)
 {
-    if (pointer == NULL)
-        return;
     begin_with_block(call->name, pointer);
     struct trace trace;
     bool is_watched = is_watching() && watch_freeing((uintptr_t)pointer, &trace, call->caller);
-    release(call, (uintptr_t)pointer, claim, is_watched ? &trace : NULL);
+    release(call, (uintptr_t)pointer, claim, is_watched ? &trace : NULL, heir);
+}
+
+void dispatch_free(const struct call *call, void *pointer, const struct claim *claim)
+{
+    if (pointer != NULL)
+        dispatch_move(call, pointer, claim, NO_HEIR);
 }
 
 /* To diagnostics, a resize is a free and an allocation. A small block, which can change but little,
@@ -142,8 +148,8 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
         call,
         (struct request){.size = size, .family = FAMILY_MALLOC, .growing = size > block.size});
     if (moved != NULL) {
-        memcpy(moved, pointer, size_min(size, block.size));
-        release(call, (uintptr_t)pointer, &claim, is_watched ? &trace : NULL);
+        release(call, (uintptr_t)pointer, &claim, is_watched ? &trace : NULL,
+                (struct heir){moved, size});
     } else if (is_watched) {
         watch_kept(block.start, block.size, call->caller);
     }

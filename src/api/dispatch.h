@@ -19,5 +19,8 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size);
 
 /* Accepts NULL. */
 void dispatch_free(const struct call *call, void *pointer, const struct claim *claim);
+/* Frees a block after copying it to its heir. */
+void dispatch_move(const struct call *call, void *pointer, const struct claim *claim,
+                   struct heir heir);
 
 size_t dispatch_usable_size(const void *pointer);

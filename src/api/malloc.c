@@ -90,11 +90,10 @@ static NEVER_INLINE void *realloc_new_slow(size_t size, const void *caller)
     return allocate("realloc", size, MIN_ALIGNMENT, caller);
 }
 
-static NEVER_INLINE void realloc_free_slow(void *pointer, size_t size, const void *caller)
+static NEVER_INLINE void realloc_move_slow(void *pointer, struct heir heir, const void *caller)
 {
-    (void)size;
-    dispatch_free(&(struct call){.name = "realloc", .caller = caller}, pointer,
-                  &(struct claim){.family = FAMILY_MALLOC});
+    dispatch_move(&(struct call){.name = "realloc", .caller = caller}, pointer,
+                  &(struct claim){.family = FAMILY_MALLOC}, heir);
 }
 
 EXPORT void *realloc(void *pointer, size_t size)
@@ -116,9 +115,10 @@ EXPORT void *realloc(void *pointer, size_t size)
                                      FAMILY_MALLOC, "realloc", realloc_new_slow);
         if (moved == NULL)
             return NULL;
-        memcpy(moved, pointer, size_min(size, old_size));
     }
-    fast_free(pointer, FAMILY_MALLOC, false, 0, "realloc", realloc_free_slow);
+    struct heir heir = {moved, size};
+    if (!fast_release(pointer, FAMILY_MALLOC, false, 0, "realloc", heir))
+        realloc_move_slow(pointer, heir, CALLER());
     return moved;
 }
 

@@ -30,6 +30,21 @@ static inline size_t mapping_threshold(bool is_growing)
 /* Returns the block's start, or 0 when memory has run out. */
 uintptr_t block_allocate(struct cache *cache, const struct request *request);
 
+/* The new block of a realloc that moves. It gets its contents only once the old block is claimed:
+ * until then a racing free could have the old one unmapped in mid-copy. */
+struct heir {
+    void *start;
+    size_t size;
+};
+
+#define NO_HEIR ((struct heir){NULL, 0})
+
+static ALWAYS_INLINE void heir_receive(struct heir heir, uintptr_t block, size_t size)
+{
+    if (heir.start != NULL)
+        memcpy(heir.start, (const void *)block, size_min(heir.size, size));
+}
+
 /* Wipes and quarantines a block from block_claim. */
 void block_release(struct cache *cache, const struct block *block);
 

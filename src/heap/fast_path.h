@@ -71,17 +71,15 @@ static ALWAYS_INLINE void fast_claim(const struct slot *slot, uintptr_t block, u
         fast_report_broken_seal(block, call);
 }
 
-/* `claimed_size` counts only if `is_sized`, which is a constant. */
-static ALWAYS_INLINE void fast_free(void *pointer, enum family family, bool is_sized,
-                                    size_t claimed_size, const char *call, slow_free_function *slow)
+/* `claimed_size` counts only if `is_sized`, which is a constant. False for the slow path. */
+static ALWAYS_INLINE bool fast_release(void *pointer, enum family family, bool is_sized,
+                                       size_t claimed_size, const char *call, struct heir heir)
 {
     uintptr_t block = (uintptr_t)pointer;
     struct cache *cache = sys_thread()->cache;
     struct slot slot;
-    if (!fast_enter_slot(cache, block, &slot)) {
-        slow(pointer, claimed_size, CALLER());
-        return;
-    }
+    if (!fast_enter_slot(cache, block, &slot))
+        return false;
     struct bin *bin = &cache->bins[unit_entry_class(slot.map_entry)];
     COMPUTE_ONCE(bin);
     uint16_t word = load_acquire(slot.state);
@@ -89,18 +87,26 @@ static ALWAYS_INLINE void fast_free(void *pointer, enum family family, bool is_s
     if (UNLIKELY(!state_is_plain(word, family) || (is_sized && claimed_size != size) ||
                  bin->stack.count == bin->stack.limit)) {
         cache_leave_own(cache);
-        slow(pointer, claimed_size, CALLER());
-        return;
+        return false;
     }
     fast_claim(&slot, block, word, size, call);
+    heir_receive(heir, block, size);
     struct entry entry = {block, (uintptr_t)slot.state};
     if (config.finish_free != NULL) {
         config.finish_free(entry, cache, bin, size);
-        return;
+        return true;
     }
     *canary_window(block, size, state_detail(word)).bytes = 0;
     bin_quarantine(bin, entry);
     cache_leave_own(cache);
+    return true;
+}
+
+static ALWAYS_INLINE void fast_free(void *pointer, enum family family, bool is_sized,
+                                    size_t claimed_size, const char *call, slow_free_function *slow)
+{
+    if (!fast_release(pointer, family, is_sized, claimed_size, call, NO_HEIR))
+        slow(pointer, claimed_size, CALLER());
 }
 
 enum fast_resize {
