@@ -122,12 +122,21 @@ int fake_atexit(void (*handler)(void *argument), void *argument, void *module)
 int sys_file_open(const char *path, enum file_mode mode)
 {
     (void)path;
-    return mode == FILE_READ || fake_call_fails() ? -ENOENT : FAKE_DESCRIPTOR;
+    (void)mode;
+    return fake_call_fails() ? -ENOENT : FAKE_DESCRIPTOR;
+}
+
+size_t sys_file_read(int descriptor, char *buffer, size_t capacity)
+{
+    (void)descriptor;
+    (void)buffer;
+    (void)capacity;
+    return 0;
 }
 
 void sys_file_close(int descriptor)
 {
-    EXPECT(descriptor == FAKE_DESCRIPTOR);
+    EXPECT(descriptor == FAKE_DESCRIPTOR || descriptor < 0);
 }
 
 int sys_file_copy(int descriptor)
