@@ -83,16 +83,6 @@ static struct huge *map_body(struct mapping *mapping, size_t body_bytes, size_t 
     return huge;
 }
 
-/* The last aligned start that leaves `span` bytes in the body. */
-static uintptr_t last_start(const struct mapping *mapping, size_t span, size_t alignment)
-{
-    uintptr_t start = round_down(mapping->body + mapping->body_bytes - span, alignment);
-    /* With pages above 4 KiB that may be a page boundary, which would go without a fence. */
-    return start % PAGE_BYTES == 0 && alignment < PAGE_BYTES && start != mapping->body
-               ? start - alignment
-               : start;
-}
-
 bool huge_new(struct block *block, size_t size, size_t capacity, size_t alignment)
 {
     struct mapping mapping;
@@ -100,8 +90,8 @@ bool huge_new(struct block *block, size_t size, size_t capacity, size_t alignmen
         map_body(&mapping, block_span(block_min_offset(alignment), capacity), alignment);
     if (huge == NULL)
         return false;
-    *block = (struct block){TIER_HUGE, last_start(&mapping, block_span(0, capacity), alignment),
-                            size, 0, .huge = huge};
+    uintptr_t start = mapping.body + block_end_offset(mapping.body_bytes, capacity, alignment);
+    *block = (struct block){TIER_HUGE, start, size, 0, .huge = huge};
     describe(huge, &mapping, block->start, false);
     return true;
 }
@@ -113,8 +103,10 @@ bool huge_new_isolated(struct block *block, size_t size, size_t alignment)
     struct huge *huge = map_body(&mapping, span, alignment);
     if (huge == NULL)
         return false;
-    uintptr_t start =
-        config.options.guard_before ? mapping.body : last_start(&mapping, span, alignment);
+    /* The guard stands in for the canary, and for the fence of a block that fills its pages. */
+    uintptr_t start = mapping.body;
+    if (!config.options.guard_before && block_min_offset(alignment) + span <= mapping.body_bytes)
+        start += block_end_offset(mapping.body_bytes + CANARY_BYTES, span, alignment);
     *block = (struct block){TIER_HUGE, start, size, 0, .huge = huge};
     describe(huge, &mapping, start, true);
     return true;
