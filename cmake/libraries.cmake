@@ -56,4 +56,5 @@ endforeach()
 # A program that never names malloc must get the allocator all the same.
 target_link_options(redoubt INTERFACE
     "SHELL:-Wl,--push-state,--no-as-needed \"$<TARGET_LINKER_FILE:redoubt::redoubt>\" -Wl,--pop-state")
-target_link_options(redoubt_static INTERFACE -pthread LINKER:-u,redoubt_version)
+# Reports find their stacks through the index of unwind tables, which `gcc -static` leaves out.
+target_link_options(redoubt_static INTERFACE -pthread LINKER:-u,redoubt_version,--eh-frame-hdr)
