@@ -2,7 +2,7 @@
 #include "redoubt.h"
 
 #include "api/dispatch.h"
-#include "heap/cache_list.h"
+
 #include "heap/check.h"
 #include "heap/explicit_cache.h"
 #include "heap/fast_path.h"

@@ -110,12 +110,14 @@ static void widen_bin(struct cache *cache, uint32_t index)
 static void flush_oldest(struct cache *cache, uint32_t index, uint32_t count)
 {
     struct stack *stack = &cache->bins[index].stack;
+    if (count == 0)
+        return;
     if (index < CLASS_COUNT)
         arenas_take_back(cache->arena, index, stack->entries, count);
     for (uint32_t i = 0; index >= CLASS_COUNT && i < count; i++)
         arena_give_large(chunk_at(stack->entries[i].block), 0);
     stack_drop_oldest(stack, count);
-    cache->events[EVENT_FLUSH] += count > 0;
+    cache->events[EVENT_FLUSH]++;
 }
 
 static struct bin *bin_with_room(struct cache *cache, uint32_t index)
@@ -269,6 +271,12 @@ void cache_collect(struct cache *cache)
     stack->low_water = stack->count;
     bin->missed = false;
     cache->events[EVENT_GC]++;
+}
+
+void cache_flush(struct cache *cache)
+{
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
+        flush_oldest(cache, index, cache->bins[index].stack.count);
 }
 
 static void drain_bin(struct cache *cache, uint32_t index, struct cache *heir)

@@ -129,6 +129,8 @@ static inline bool cache_is_empty(const struct cache *cache)
            cache->large_quarantine.count == 0;
 }
 
+/* Empties the bins, but not the quarantines. */
+void cache_flush(struct cache *cache);
 /* Empties the cache and closes its bins. Small blocks in quarantine go on into `heir`'s quarantine,
  * whose section the caller is in too, or without one to their arenas. */
 void cache_drain(struct cache *cache, struct cache *heir);

@@ -119,7 +119,7 @@ bool cache_claim_budget(struct cache *cache)
     return stolen;
 }
 
-void cache_flush(struct cache *cache)
+void cache_bequeath(struct cache *cache)
 {
     struct cache *shared = config.caches->shared;
     cache_enter(shared);
@@ -130,7 +130,7 @@ void cache_flush(struct cache *cache)
 void cache_retire(struct cache *cache)
 {
     cache_enter(cache);
-    cache_flush(cache);
+    cache_bequeath(cache);
     cache_leave(cache);
     lock_take(&config.caches->lock);
     cache_detach(cache);

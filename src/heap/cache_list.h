@@ -35,6 +35,6 @@ struct cache *cache_after(const struct cache *cache);
 bool cache_claim_budget(struct cache *cache);
 
 /* Inside the cache's section: empties it, and passes its quarantine on to the shared cache. */
-void cache_flush(struct cache *cache);
-/* Flushes a cache that nobody will use again, and returns it to the pool. No lock may be held. */
+void cache_bequeath(struct cache *cache);
+/* Does that for a cache that nobody will use again, and returns it to the pool. No lock may be held. */
 void cache_retire(struct cache *cache);

@@ -81,7 +81,7 @@ static void drain_if_idle(struct cache *cache, uint64_t now_ms)
         if (cache->kind == CACHE_SHARED)
             cache_drain(cache, NULL);
         else
-            cache_flush(cache);
+            cache_bequeath(cache);
     }
     lock_drop(&cache->lock);
 }

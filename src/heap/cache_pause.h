@@ -16,6 +16,6 @@ bool cache_is_still(const struct cache *cache);
 /* Returns every cached and quarantined block, of every cache, to its arena. */
 void caches_drain_all(void);
 
-/* Flushes the caches that have gone unused since the last call, and revokes the others to find out
+/* Empties the caches that have gone unused since the last call, and revokes the others to find out
  * next time. It makes no system call. */
 void caches_drain_idle(uint64_t now_ms);
