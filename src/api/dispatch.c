@@ -104,26 +104,32 @@ void dispatch_free(const struct call *call, void *pointer, const struct claim *c
         dispatch_move(call, pointer, claim, NO_HEIR);
 }
 
-/* To diagnostics, a resize is a free and an allocation. A small block, which can change but little,
- * keeps its weight in the profile; any other is sampled afresh. Leaves the section. */
+/* To diagnostics, a resize is a free and an allocation. A block that stays in its slot, or between
+ * the same powers of two, keeps its weight in the profile; otherwise a buffer that grows by small
+ * steps would be sampled at each one. Leaves the section. */
 static bool resize_watching(const struct call *call, struct cache *cache, struct block *block,
                             size_t size, const struct trace *trace)
 {
     uintptr_t old_start = block->start;
-    bool is_small = block->tier == TIER_SMALL;
-    struct sample sample = is_small ? (struct sample){0} : count_allocation(cache, size);
+    bool keeps_weight = block->tier == TIER_SMALL || (size ^ block->size) < (size & block->size);
+    struct sample sample = keeps_weight ? (struct sample){0} : count_allocation(cache, size);
     if (sample.weight != 0)
         block->word =
             state_make(state_family(block->word), true, state_detail(block->word), block->size);
     bool is_resized = block_resize(cache, block, size);
     cache_leave(cache);
-    if (is_resized && state_is_watched(block->word)) {
-        uint64_t old_weight = trace != NULL ? records_freed(old_start, trace) : 0;
-        sample.weight = is_small ? old_weight : sample.weight;
-        sample.is_guarded = block_is_isolated(block);
-        watch_allocated(block->start, size, &sample, call->caller);
+    if (!is_resized || !state_is_watched(block->word))
+        return is_resized;
+    sample.is_guarded = block_is_isolated(block);
+    if (keeps_weight && block->start == old_start && !config.diagnostics->watches_every_block) {
+        records_resized(old_start, size);
+        return true;
     }
-    return is_resized;
+    uint64_t old_weight = trace != NULL ? records_freed(old_start, trace) : 0;
+    if (keeps_weight)
+        sample.weight = old_weight;
+    watch_allocated(block->start, size, &sample, call->caller);
+    return true;
 }
 
 void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
@@ -144,9 +150,11 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
     }
     if (is_resized)
         return (void *)block.start;
-    void *moved = dispatch_allocate(
-        call,
-        (struct request){.size = size, .family = FAMILY_MALLOC, .growing = size > block.size});
+    void *moved =
+        dispatch_allocate(call, (struct request){.size = size,
+                                                 .family = FAMILY_MALLOC,
+                                                 .growing = size > block.size,
+                                                 .creeping = slot_gets_headroom(block.size, size)});
     if (moved != NULL) {
         release(call, (uintptr_t)pointer, &claim, is_watched ? &trace : NULL,
                 (struct heir){moved, size});

@@ -90,6 +90,13 @@ static NEVER_INLINE void *realloc_new_slow(size_t size, const void *caller)
     return allocate("realloc", size, MIN_ALIGNMENT, caller);
 }
 
+static NEVER_INLINE void *realloc_creep_slow(size_t size, const void *caller)
+{
+    return dispatch_allocate(
+        &(struct call){.name = "realloc", .caller = caller},
+        (struct request){.size = size, .family = FAMILY_MALLOC, .creeping = true});
+}
+
 static NEVER_INLINE void realloc_move_slow(void *pointer, struct heir heir, const void *caller)
 {
     dispatch_move(&(struct call){.name = "realloc", .caller = caller}, pointer,
@@ -109,10 +116,10 @@ EXPORT void *realloc(void *pointer, size_t size)
         if (result == RESIZE_SLOWLY)
             return dispatch_reallocate(&(struct call){.name = "realloc", .caller = CALLER()},
                                        pointer, size);
-        /* The slack of a slot with headroom has to fit in the state word. */
-        bool gets_headroom = size_is_creeping(old_size, size) && size <= STATE_DETAIL_LIMIT;
-        moved = fast_allocate_within(size, gets_headroom ? with_headroom(size) : size,
-                                     FAMILY_MALLOC, "realloc", realloc_new_slow);
+        bool gets_headroom = slot_gets_headroom(old_size, size);
+        moved =
+            fast_allocate_within(size, gets_headroom ? with_headroom(size) : size, FAMILY_MALLOC,
+                                 "realloc", gets_headroom ? realloc_creep_slow : realloc_new_slow);
         if (moved == NULL)
             return NULL;
     }

@@ -17,6 +17,7 @@ static char *format_number(char *end, uint64_t value, unsigned base)
     return end;
 }
 
+// NOLINTBEGIN(clang-analyzer-valist.Uninitialized): it misses va_start in all but its first file
 void print(struct text *text, const char *format, ...)
 {
     va_list values;
@@ -44,6 +45,7 @@ void print(struct text *text, const char *format, ...)
     }
     va_end(values);
 }
+// NOLINTEND(clang-analyzer-valist.Uninitialized)
 
 int output_open(const char *pattern, enum file_mode mode)
 {

@@ -86,9 +86,11 @@ static void count(const struct record *record, enum site_total first, int sign)
     struct site *site = record->allocated.site;
     if (site == NULL || record->weight == 0)
         return;
-    add_relaxed(&site->totals[first], (uint64_t)sign * record->weight);
-    add_relaxed(&site->totals[first + 1],
-                (uint64_t)sign * (record->weight * record->size / WEIGHT_UNIT));
+    const uint64_t amounts[] = {record->weight, record->weight * record->size / WEIGHT_UNIT};
+    for (size_t i = 0; i < LENGTH(amounts); i++) {
+        uint64_t *total = &site->totals[first + i];
+        store_relaxed(total, load_relaxed(total) + (uint64_t)sign * amounts[i]);
+    }
 }
 
 static void forget(struct records *records, struct record *record)
@@ -160,6 +162,21 @@ uint64_t records_freed(uintptr_t block, const struct trace *trace)
     }
     lock_drop(&records->lock);
     return weight;
+}
+
+void records_resized(uintptr_t block, size_t size)
+{
+    struct records *records = &config.diagnostics->records;
+    lock_take(&records->lock);
+    struct record *record = table_find(&records->blocks, block);
+    if (record != NULL && record->history_place == NULL) {
+        count(record, SITE_LIVE_WEIGHT, -1);
+        count(record, SITE_ALL_WEIGHT, -1);
+        record->size = size;
+        count(record, SITE_LIVE_WEIGHT, 1);
+        count(record, SITE_ALL_WEIGHT, 1);
+    }
+    lock_drop(&records->lock);
 }
 
 bool records_find(uintptr_t block, struct record *copy)

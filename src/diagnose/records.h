@@ -31,7 +31,7 @@ enum site_total {
 struct site {
     struct link link; /* by the frames' hash */
     struct site *older;
-    uint64_t totals[SITE_TOTAL_COUNT]; /* relaxed, so that a signal handler can read them */
+    uint64_t totals[SITE_TOTAL_COUNT]; /* relaxed, and stored under the lock */
     size_t depth;
     uintptr_t frames[];
 };
@@ -64,6 +64,8 @@ struct records {
 void records_allocated(uintptr_t block, size_t size, uint64_t weight, const struct trace *trace);
 /* A trace without frames forgets the block. Returns the weight that it had. */
 uint64_t records_freed(uintptr_t block, const struct trace *trace);
+/* Changes a live block's size, and leaves it with the stack that it has. */
+void records_resized(uintptr_t block, size_t size);
 
 /* For reports: gives up, rather than wait for ever, where this thread itself holds the lock. */
 bool records_find(uintptr_t block, struct record *copy);

@@ -106,7 +106,8 @@ static bool take(struct cache *cache, const struct request *request, struct bloc
         return false;
     if (request->isolated && huge_has_maps_to_spare() && take_huge(cache, request, size, block))
         return true;
-    uint32_t size_class = class_for(config.class_table, size, request->alignment);
+    uint32_t size_class = class_for(
+        config.class_table, request->creeping ? with_headroom(size) : size, request->alignment);
     if (size_class < CLASS_COUNT)
         return take_small(cache, request, size_class, block);
     return (request->growing && take_wide(cache, request, with_headroom(size), block)) ||

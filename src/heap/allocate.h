@@ -10,6 +10,7 @@ struct request {
     enum family family;
     bool zeroed;
     bool growing;  /* realloc is moving it to grow, so it gets headroom */
+    bool creeping; /* see slot_gets_headroom */
     bool watched;  /* see state_word.h */
     bool isolated; /* gets a mapping of its own, whatever its size */
 };
@@ -18,6 +19,13 @@ struct request {
 static inline bool request_is_possible(const struct request *request)
 {
     return request->size <= REQUEST_MAX_BYTES / 2 && request->alignment <= REQUEST_MAX_BYTES / 2;
+}
+
+/* Whether realloc moves a block to a slot with room to grow; its slack has to fit in the state word.
+ * Fast and slow paths must agree, or sampled blocks would move more often and bias the profile. */
+static ALWAYS_INLINE bool slot_gets_headroom(size_t old_size, size_t size)
+{
+    return size <= STATE_DETAIL_LIMIT && size_is_creeping(old_size, size);
 }
 
 /* A growing block gets its mapping early: mremap needs no copy, and leaves no old one resident. */

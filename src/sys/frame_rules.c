@@ -73,7 +73,7 @@ static struct place make_place(enum base base, int64_t offset, bool is_loaded)
 {
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wconversion" /* to bit-fields; the walk bounds what they yield */
-    return (struct place){offset, base, is_loaded};
+    return (struct place){(int)offset, base, is_loaded};
 #pragma GCC diagnostic pop
 }
 

@@ -20,7 +20,7 @@ endif()
 find_program(REDOUBT_PYTHON python3 HINTS /usr/bin REQUIRED)
 
 diagnosed_program(subject subject.c redoubt)
-diagnosed_program(subject_static subject.c redoubt_static -static -Wl,--eh-frame-hdr)
+diagnosed_program(subject_static subject.c redoubt_static -static)
 diagnosed_program(gallery ${PROJECT_SOURCE_DIR}/examples/gallery.c redoubt)
 add_executable(bugs ${PROJECT_SOURCE_DIR}/examples/bugs.c)
 target_compile_options(bugs PRIVATE -O0 -g -w) # as the guide builds it

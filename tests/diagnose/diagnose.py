@@ -268,6 +268,14 @@ class Profile(Case):
         estimate = self.pprof("subject")["allocate_block"]
         self.assertAlmostEqual(estimate, 4000000, delta=6 * math.sqrt(4000000 * 8192))
 
+    def test_blocks_that_realloc_has_grown(self) -> None:
+        for size, count, interval in (4000, 8000, 4000), (125000, 1500, 30000):
+            options = f"preset=fast,profile=heap,profile_sample={interval}"
+            self.scene(options, "grow_by_steps", size, count)
+            true_bytes = size * count
+            estimate = self.pprof("subject")["grow_by_steps"]
+            self.assertAlmostEqual(estimate, true_bytes, delta=9 * math.sqrt(true_bytes * interval))
+
     def test_on_request(self) -> None:
         options = f"profile=heap,profile_sample=1,profile_signal={int(signal.SIGUSR2)}"
         result = self.scene(options, "profile_on_request", 12345, int(signal.SIGUSR2))

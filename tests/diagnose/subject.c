@@ -126,7 +126,7 @@ NOINLINE void with_realigned_stack(int signal_number)
 
 static int compare_and_raise(const void *left, const void *right)
 {
-    signal(SIGUSR1, with_realigned_stack);
+    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = with_realigned_stack}, NULL);
     raise(SIGUSR1); /* raised */
     return left < right;
 }
@@ -200,6 +200,15 @@ static void short_threads(void)
 {
     for (long i = 0; i < number; i++)
         in_thread(allocate_block);
+}
+
+static void grow_by_steps(void)
+{
+    for (long i = 0; i < number; i++) {
+        block = NULL;
+        for (size_t bytes = size / 50; bytes <= size; bytes += size / 50)
+            block = realloc(block, bytes);
+    }
 }
 
 static void profile_on_request(void)
@@ -329,7 +338,7 @@ int main(int argc, char **argv)
         SCENE(awkward_frames), SCENE(own_handler), SCENE(wild_fault), SCENE(print_whether_handled),
         SCENE(count_guarded), SCENE(short_threads), SCENE(profile_on_request),
         SCENE(fork_while_churning), SCENE(print_all_statistics), SCENE(close_stderr_at_exit),
-        SCENE(fill_twice)};
+        SCENE(grow_by_steps), SCENE(fill_twice)};
     // clang-format on
     size = argc > 2 ? strtoul(argv[2], NULL, 10) : 100;
     number = argc > 3 ? strtol(argv[3], NULL, 10) : 0;
