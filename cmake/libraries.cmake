@@ -29,7 +29,7 @@ target_link_libraries(redoubt PRIVATE $<BUILD_INTERFACE:redoubt_flags>)
 list(TRANSFORM aliases PREPEND LINKER: OUTPUT_VARIABLE alias_options)
 target_link_options(redoubt PRIVATE -pthread ${alias_options}
     LINKER:--version-script=${export_map},--gc-sections,-O1
-    LINKER:-z,nodelete,-z,initfirst,-z,noseparate-code)
+    LINKER:-z,nodelete,-z,initfirst,-z,noseparate-code,--eh-frame-hdr)
 
 # The archive holds one object, so that any use brings in the whole allocator with its constructor,
 # and so that internal names can be made local.
