@@ -17,8 +17,10 @@
 
 #define STACK_BYTES (256 << 10)
 #define LAST_RANK (SIZE_MAX / 2)
-/* A thread that polls this often with nobody else to run will poll for ever. */
+/* A thread that sleeps this often, with nobody else to run and no lock taken in between, will poll
+ * for ever. Taking and dropping a lock makes two schedule points. */
 #define MAX_LONELY_SLEEPS 1000
+#define MAX_POINTS_IN_POLL 2
 
 struct fibre {
     ucontext_t context;
@@ -36,6 +38,7 @@ static struct {
     unsigned running;
     size_t handover;
     unsigned points_since_handover;
+    unsigned points_since_sleep;
     unsigned lonely_sleeps;
     char is_single_threaded;
     void (*on_exit)(void *value);
@@ -164,6 +167,7 @@ void threads_begin_step(void)
 void sys_schedule_point(void)
 {
     const struct program *program = &session.program;
+    scheduler.points_since_sleep++;
     if (scheduler.running == ENGINE || scheduler.is_single_threaded)
         return;
     if (actor->step != NULL && ++actor->points == actor->step->pause_at) {
@@ -228,6 +232,9 @@ void sys_wake_one(uint32_t *word)
 void sys_sleep_us(uint32_t microseconds)
 {
     (void)microseconds;
+    if (scheduler.points_since_sleep > MAX_POINTS_IN_POLL)
+        scheduler.lonely_sleeps = 0;
+    scheduler.points_since_sleep = 0;
     scheduler.lonely_sleeps++;
     for (unsigned index = 0; index < MAX_THREADS; index++) {
         size_t rank = scheduler.fibres[index].rank;
