@@ -43,16 +43,17 @@ struct input_step {
 #define OPERATIONS(X)                                                                              \
     X(allocate)                                                                                    \
     X(release)                                                                                     \
-    X(reallocate) X(churn) X(inspect) X(bad_request) X(create_cache) X(flush_cache)                \
-        X(destroy_cache) X(flush_thread) X(exit_thread) X(trim) X(pass_time) X(tune) X(check_heap) \
-            X(statistics) X(describe) X(fork)
+    X(reallocate)                                                                                  \
+    X(churn) X(inspect) X(bad_request) X(create_cache) X(flush_cache) X(destroy_cache)             \
+        X(flush_thread) X(exit_thread) X(trim) X(pass_time) X(tune) X(check_heap) X(statistics)    \
+            X(describe) X(fork)
 /* Only the misuse target runs these. */
 #define BUGS(X)                                                                                    \
     X(racing_free)                                                                                 \
     X(double_free)                                                                                 \
-    X(size_after_free) X(interior_free) X(foreign_free) X(overflow) X(underflow)                   \
-        X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family) X(stale_cache)        \
-            X(stray_access)
+    X(size_after_free)                                                                             \
+    X(interior_free) X(foreign_free) X(overflow) X(underflow) X(write_after_free) X(wrong_size)    \
+        X(wrong_alignment) X(wrong_family) X(stale_cache) X(stray_access)
 
 #define AS_OPERATION(name) OP_##name,
 enum operation {
@@ -65,7 +66,8 @@ enum operation {
 #define ALLOCATORS(X)                                                                              \
     X(malloc)                                                                                      \
     X(calloc)                                                                                      \
-    X(realloc) X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc) X(pvalloc) X(cache_alloc)  \
+    X(realloc)                                                                                     \
+    X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc) X(pvalloc) X(cache_alloc)             \
         X(operator_new)
 #define RELEASERS(X) X(free) X(cfree) X(free_sized) X(free_aligned_sized) X(realloc) X(cache_free)
 

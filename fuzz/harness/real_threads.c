@@ -9,13 +9,28 @@
 #include "sys/process.h"
 #include "sys/thread.h"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <sched.h>
+
+#define AFL_MAP_BYTES 65536
 
 const bool threads_run_freely = true;
 
 static pthread_key_t linger_key;
 static size_t furthest_step;
+
+void AnnotateBenignRaceSized(const char *file, int line, const void *start, size_t bytes,
+                             const char *reason) __attribute__((weak));
+
+/* All threads count edges in one map, which clang 14 lets ThreadSanitizer see. Declaring the map
+ * would clash with the declaration that AFL++'s compiler adds. */
+static void excuse_afl_counters(void)
+{
+    void *const *map = dlsym(RTLD_DEFAULT, "__afl_area_ptr");
+    if (map != NULL && AnnotateBenignRaceSized != NULL)
+        AnnotateBenignRaceSized(__FILE__, __LINE__, *map, AFL_MAP_BYTES, "coverage");
+}
 
 static void linger(void *value)
 {
@@ -43,6 +58,7 @@ static void *run_actor(void *self)
 
 void threads_run(void)
 {
+    excuse_afl_counters();
     /* As the library's constructor would. The later key's destructor runs later. */
     EXPECT(ensure_started());
     EXPECT(pthread_key_create(&linger_key, linger) == 0);

@@ -89,20 +89,23 @@ void session_close(void)
     memset(&start, 0, sizeof start);
 }
 
+/* The sanitizers ask for these before they can check anything, AFL++'s counters included. */
+#define EARLY __attribute__((disable_sanitizer_instrumentation))
+
 // NOLINTBEGIN(bugprone-reserved-identifier)
 /* A fibre that is dropped in mid-call would leak its fake stack. The harness allocates nothing. */
-const char *__asan_default_options(void)
+EARLY const char *__asan_default_options(void)
 {
     return "detect_stack_use_after_return=0:detect_leaks=0:handle_sigill=1";
 }
 
-const char *__tsan_default_options(void)
+EARLY const char *__tsan_default_options(void)
 {
     return "halt_on_error=1:abort_on_error=1:handle_sigill=1";
 }
 
 /* The engine's counters, which clang 14 lets ThreadSanitizer see. */
-const char *__tsan_default_suppressions(void)
+EARLY const char *__tsan_default_suppressions(void)
 {
     return "race:__TMC_END__\n";
 }
