@@ -82,6 +82,12 @@ def print_row(name: str, cells: list[str]) -> None:
     print((f"{name:36}" + "".join(f"{cell:18}" for cell in cells)).rstrip(), flush=True)
 
 
+def describe(mutant: Mutant, method: str, catch: str | None) -> str:
+    if catch is not None:
+        return catch
+    return "-" if method == "proofs" and not mutant.is_pure else "MISSED"
+
+
 def summarise(results: dict[Mutant, Catches], methods: list[str]) -> bool:
     is_enough = len(methods) < len(METHODS) or all(any(c.values()) for c in results.values())
     for method in methods:
@@ -112,8 +118,7 @@ def main() -> int:
     results = {}
     for mutant in mutants:
         catches = results[mutant] = try_mutant(bench, mutant, methods)
-        missed = {"proofs": "MISSED" if mutant.is_pure else "-"}
-        print_row(mutant.name, [catches[m] or missed.get(m, "MISSED") for m in methods])
+        print_row(mutant.name, [describe(mutant, method, catches[method]) for method in methods])
     return 0 if summarise(results, methods) else 1
 
 
