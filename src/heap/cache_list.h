@@ -1,7 +1,7 @@
 /* The list of all caches, by arena; the pool of spare ones; and the byte budget that they share.
  *
  * Lock order: this list, a thread's or an explicit cache, the shared cache, an arena, the huge
- * list, metadata. So nothing inside a cache's section may wait for the list. */
+ * list, the diagnostics' records, metadata. So nothing inside a cache's section may wait for the list. */
 #pragma once
 
 #include "heap/cache.h"

@@ -15,7 +15,7 @@ enum {
     PURGE_MIN_PAGES = 8,
     LONG_ZERO_RUN_PAGES = 32,
     PURGE_DIRTY_MIN_PAGES = 256,
-    /* One time in this many, a line of the rest is read to test that guess. */
+    /* One time in this many, a page of the rest is read to test that guess. */
     PROBE_ODDS = 16,
 };
 
@@ -61,15 +61,15 @@ static uint32_t purge_unused(struct heap *heap, uint32_t page, uint32_t end)
     return end;
 }
 
-/* Now and then, reads a line of a block to learn whether the zone's blocks get filled. Returns true
+/* Now and then, reads a page of a block to learn whether the zone's blocks get filled. Returns true
  * if it found data. */
 static bool probe_density(struct chunk chunk, size_t from, size_t to, uint64_t *random)
 {
     uint64_t bits = random_next(random);
-    size_t middle = round_down((from + to) / 2, LINE_BYTES);
+    size_t middle = round_down((from + to) / 2, PAGE_BYTES);
     if (bits % PROBE_ODDS != 0 || to - from < 4 * PAGE_BYTES)
         return false;
-    bool has_data = !short_is_zero(chunk_address(chunk) + middle, LINE_BYTES);
+    bool has_data = !bytes_are_zero(chunk_address(chunk) + middle, PAGE_BYTES);
     uint8_t *history = &chunk.heap->zone->density_history;
     store_relaxed(history, (uint8_t)(load_relaxed(history) << 1 | has_data));
     return has_data;
