@@ -99,9 +99,10 @@ EARLY const char *__asan_default_options(void)
     return "detect_stack_use_after_return=0:detect_leaks=0:handle_sigill=1";
 }
 
+/* Not abort_on_error: libFuzzer's handler would wait for a lock that the report holds. */
 EARLY const char *__tsan_default_options(void)
 {
-    return "halt_on_error=1:abort_on_error=1:handle_sigill=1";
+    return "halt_on_error=1:handle_sigill=1";
 }
 
 /* The engine's counters, which clang 14 lets ThreadSanitizer see. */
