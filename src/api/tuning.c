@@ -2,9 +2,7 @@
 #include "api/dispatch.h"
 #include "heap/upkeep.h"
 
-#include <malloc.h>
-
-/* musl's header has none of these. */
+/* Declared here because musl's malloc.h has none of these. */
 int mallopt(int parameter, int value);
 int malloc_trim(size_t pad_bytes);
 

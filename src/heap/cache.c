@@ -204,9 +204,9 @@ static bool is_cacheable(uint32_t pages)
 
 struct chunk cache_take_large(struct cache *cache, uint32_t pages, uint32_t alignment_pages)
 {
-    struct bin *bin =
-        is_cacheable(pages) && alignment_pages == 1 ? &cache->bins[bin_for_pages(pages)] : NULL;
-    if (bin != NULL && bin->stack.count > 0) {
+    if (is_cacheable(pages) && alignment_pages == 1 &&
+        cache->bins[bin_for_pages(pages)].stack.count > 0) {
+        struct bin *bin = &cache->bins[bin_for_pages(pages)];
         bin->allocations++;
         return chunk_at(stack_pop(&bin->stack).block);
     }

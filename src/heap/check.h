@@ -15,11 +15,16 @@ struct tally {
     bool is_complete;
 };
 
+static inline _Noreturn void report_corruption(const char *invariant, uintptr_t place)
+{
+    report_fault(
+        &(struct fault){.kind = MISUSE_CORRUPT_HEAP, .pointer = place, .detail = invariant});
+}
+
 static inline void expect(bool holds, const char *invariant, uintptr_t place)
 {
     if (!holds)
-        report_fault(
-            &(struct fault){.kind = MISUSE_CORRUPT_HEAP, .pointer = place, .detail = invariant});
+        report_corruption(invariant, place);
 }
 
 /* While the checker runs, a block that a cache or a fastbin holds is marked: a small one by its

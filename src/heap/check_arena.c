@@ -34,7 +34,9 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
 {
     uintptr_t start = chunk_address(chunk);
     struct slab *slab = slab_of(start);
-    expect(slab != NULL && slab->heap == chunk.heap && slab->page == chunk.page &&
+    if (slab == NULL)
+        report_corruption("the address map describes a slab", start);
+    expect(slab->heap == chunk.heap && slab->page == chunk.page &&
                slab->arena == chunk.heap->zone->arena && slab->size_class < CLASS_COUNT,
            "a slab's record describes it", start);
     const struct slab_layout *layout = &config.layouts[slab->size_class];

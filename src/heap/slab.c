@@ -119,6 +119,8 @@ static void take_series(struct slab *slab, struct stack *stack, uint32_t target)
     uint32_t count = bitmap_take(slab->free_map, slab->cursor, target - stack->count, slots);
     if (count == 0)
         count = bitmap_take(slab->free_map, 0, target - stack->count, slots);
+    if (count == 0)
+        __builtin_trap(); /* a listed slab has a free slot */
     /* Copies, which the compiler can keep in registers across the stores. */
     const struct slab_layout layout = config.layouts[slab->size_class];
     struct stack filling = *stack;

@@ -11,7 +11,7 @@ struct thread {
     const char *call;    /* the entry point in progress, for reports from slow paths */
     uint8_t uncached_frees;
     bool exiting;
-    bool observing; /* inside an observer, whose own calls are not observed */
+    bool observing;       /* inside an observer, whose own calls are not observed */
     bool holds_all_locks; /* between fork's handlers, where locking does nothing */
 };
 

@@ -21,7 +21,9 @@ enum vectors sys_vectors(void)
 typedef uint64_t vector32 __attribute__((vector_size(32), aligned(1), may_alias));
 typedef uint64_t vector64 __attribute__((vector_size(64), aligned(1), may_alias));
 
-enum { STEP_BYTES = 256 };
+enum {
+    STEP_BYTES = 256
+};
 
 static ALWAYS_INLINE bool base_step_is_zero(uintptr_t at)
 {
@@ -57,7 +59,8 @@ static ALWAYS_INLINE bool base_brief_is_zero(uintptr_t start, size_t length)
 }
 
 /* The first and last steps overlap their neighbours, so that those between can be aligned. */
-static ALWAYS_INLINE bool steps_are_zero(uintptr_t start, size_t length, bool (*step_is_zero)(uintptr_t at))
+static ALWAYS_INLINE bool steps_are_zero(uintptr_t start, size_t length,
+                                         bool (*step_is_zero)(uintptr_t at))
 {
     uintptr_t last = start + length - STEP_BYTES;
     if (!step_is_zero(start))
@@ -71,17 +74,20 @@ static ALWAYS_INLINE bool steps_are_zero(uintptr_t start, size_t length, bool (*
 
 static bool base_are_zero(uintptr_t start, size_t length)
 {
-    return length < STEP_BYTES ? base_brief_is_zero(start, length) : steps_are_zero(start, length, base_step_is_zero);
+    return length < STEP_BYTES ? base_brief_is_zero(start, length)
+                               : steps_are_zero(start, length, base_step_is_zero);
 }
 
 static TARGET_AVX2 bool avx2_are_zero(uintptr_t start, size_t length)
 {
-    return length < STEP_BYTES ? base_brief_is_zero(start, length) : steps_are_zero(start, length, avx2_step_is_zero);
+    return length < STEP_BYTES ? base_brief_is_zero(start, length)
+                               : steps_are_zero(start, length, avx2_step_is_zero);
 }
 
 static TARGET_AVX512 bool avx512_are_zero(uintptr_t start, size_t length)
 {
-    return length < STEP_BYTES ? masked_is_zero(start, length) : steps_are_zero(start, length, avx512_step_is_zero);
+    return length < STEP_BYTES ? masked_is_zero(start, length)
+                               : steps_are_zero(start, length, avx512_step_is_zero);
 }
 
 zero_test *zero_test_for(enum vectors vectors)

@@ -127,8 +127,7 @@ TEST(damaged_chunks_and_bins)
         BUMP(node->previous, "a list's links agree"),
         {unlink_but_keep_the_mark, binned, "the lists hold all their chunks"},
         BUMP(zone->top.page, "a chunk has a kind"),
-        {clear_pointer, region_entry_of(heap->base),
-         "the address map describes a heap"},
+        {clear_pointer, region_entry_of(heap->base), "the address map describes a heap"},
     };
     expect_reports(damages, COUNT(damages));
 }
