@@ -25,6 +25,7 @@ static size_t extent_count;
 static bool is_all(uintptr_t start, size_t length, uint8_t value)
 {
     const uint8_t *bytes = (const uint8_t *)start;
+    EXPECT(length == 0 || bytes != NULL);
     return length == 0 || (bytes[0] == value && memcmp(bytes, bytes + 1, length - 1) == 0);
 }
 

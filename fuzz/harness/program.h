@@ -40,20 +40,17 @@ struct input_step {
     uint8_t fault;
 };
 
+// clang-format off
 #define OPERATIONS(X)                                                                              \
-    X(allocate)                                                                                    \
-    X(release)                                                                                     \
-    X(reallocate)                                                                                  \
-    X(churn) X(inspect) X(bad_request) X(create_cache) X(flush_cache) X(destroy_cache)             \
-        X(flush_thread) X(exit_thread) X(trim) X(pass_time) X(tune) X(check_heap) X(statistics)    \
-            X(describe) X(fork)
+    X(allocate) X(release) X(reallocate) X(churn) X(inspect) X(bad_request) X(create_cache)        \
+    X(flush_cache) X(destroy_cache) X(flush_thread) X(exit_thread) X(trim) X(pass_time) X(tune)    \
+    X(check_heap) X(statistics) X(describe) X(fork)
 /* Only the misuse target runs these. */
 #define BUGS(X)                                                                                    \
-    X(racing_free)                                                                                 \
-    X(double_free)                                                                                 \
-    X(size_after_free)                                                                             \
-    X(interior_free) X(foreign_free) X(overflow) X(underflow) X(write_after_free) X(wrong_size)    \
-        X(wrong_alignment) X(wrong_family) X(stale_cache) X(stray_access)
+    X(racing_free) X(double_free) X(size_after_free) X(interior_free) X(foreign_free) X(overflow)  \
+    X(underflow) X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family)              \
+    X(stale_cache) X(stray_access)
+// clang-format on
 
 #define AS_OPERATION(name) OP_##name,
 enum operation {
@@ -63,13 +60,12 @@ enum operation {
 
 /* A step's variant picks one of each. Operators stand last, and the variant's top bits pick their
  * array, aligned and nothrow or sized forms. */
+// clang-format off
 #define ALLOCATORS(X)                                                                              \
-    X(malloc)                                                                                      \
-    X(calloc)                                                                                      \
-    X(realloc)                                                                                     \
-    X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc) X(pvalloc) X(cache_alloc)             \
-        X(operator_new)
+    X(malloc) X(calloc) X(realloc) X(aligned_alloc) X(memalign) X(posix_memalign) X(valloc)        \
+    X(pvalloc) X(cache_alloc) X(operator_new)
 #define RELEASERS(X) X(free) X(cfree) X(free_sized) X(free_aligned_sized) X(realloc) X(cache_free)
+// clang-format on
 
 #define AS_ALLOCATOR(name) BY_##name,
 #define AS_RELEASER(name) WITH_##name,

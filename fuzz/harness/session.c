@@ -24,6 +24,7 @@ void finding(const char *format, ...)
     va_list arguments;
     va_start(arguments, format);
     fputs("FINDING: ", stderr);
+    // NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): clang-tidy 14 loses track of va_start
     vfprintf(stderr, format, arguments);
     va_end(arguments);
     if (actor != NULL && actor->step != NULL)

@@ -5,12 +5,12 @@
 
 /* One of the program's thread numbers. After each exit a new thread takes over its steps. */
 struct actor {
-    unsigned index;
     size_t next_step;
     const struct step *step; /* the one in progress */
-    unsigned points;         /* schedule points in this step */
-    unsigned system_calls;   /* in this step, of those that can fail */
-    unsigned refusals;       /* failed ones, ever */
+    unsigned index;
+    unsigned points;       /* schedule points in this step */
+    unsigned system_calls; /* in this step, of those that can fail */
+    unsigned refusals;     /* failed ones, ever */
 };
 
 /* The last stands for the engine's own thread, which winds the session down. */
