@@ -61,7 +61,7 @@ static void expect_empty_heap(void)
 void session_wind_down(void)
 {
     /* What the library's constructor and the program's exit would add. */
-    if (start.is_done)
+    if (startup.is_done)
         diagnostics_attach();
     if (fake_process.at_exit != NULL)
         fake_process.at_exit(NULL);
@@ -70,7 +70,7 @@ void session_wind_down(void)
     redoubt_check_heap();
     fuzzed_malloc_trim(0);
     redoubt_check_heap();
-    if (start.is_done && !model.has_lost_threads)
+    if (startup.is_done && !model.has_lost_threads)
         expect_empty_heap();
 }
 
@@ -87,7 +87,7 @@ void session_close(void)
     fake_process_reset();
     mprotect(&config, sizeof config, PROT_READ | PROT_WRITE);
     memset(&config, 0, sizeof config);
-    memset(&start, 0, sizeof start);
+    memset(&startup, 0, sizeof startup);
 }
 
 /* The sanitizers ask for these before they can check anything, AFL++'s counters included. */

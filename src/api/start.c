@@ -7,7 +7,7 @@
 #include "heap/thread_cache.h"
 #include "sys/process.h"
 
-struct start start;
+struct startup startup;
 
 static bool start_locked(void)
 {
@@ -23,21 +23,21 @@ static bool start_locked(void)
         return false;
     }
     config_seal();
-    store_release(&start.is_done, true);
+    store_release(&startup.is_done, true);
     return true;
 }
 
 bool start_now(void)
 {
-    lock_take(&start.lock);
-    bool is_first = !load_acquire(&start.is_done) && start_locked();
-    lock_drop(&start.lock);
+    lock_take(&startup.lock);
+    bool is_first = !load_acquire(&startup.is_done) && start_locked();
+    lock_drop(&startup.lock);
     /* These may allocate, which by now works. */
     if (is_first) {
         thread_caches_start();
         fork_handlers_start();
     }
-    return load_acquire(&start.is_done);
+    return load_acquire(&startup.is_done);
 }
 
 /* Early, so that the fork handlers are the first registered and no sandbox is up yet. */

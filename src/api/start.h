@@ -1,22 +1,21 @@
 /* Start-up, which the first call or the library's constructor runs, whichever comes first. */
 #pragma once
 
-#include "heap/config.h"
 #include "sys/atomic.h"
 #include "sys/lock.h"
 
 /* With `config`, all the library's static state. */
-struct start {
+struct startup {
     struct lock lock;
     bool is_done; /* stored with release, after the configuration */
 };
 
-extern INTERNAL struct start start;
+extern INTERNAL struct startup startup;
 
 bool start_now(void);
 
 /* False while there is no memory to start with. Then no block exists, and calls fail. */
 static inline bool ensure_started(void)
 {
-    return LIKELY(load_acquire(&start.is_done)) || start_now();
+    return LIKELY(load_acquire(&startup.is_done)) || start_now();
 }
