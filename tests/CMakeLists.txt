@@ -146,6 +146,12 @@ if(NOT NATIVE)
     return()
 endif()
 
+test_program(corners situations/corners.c LINK redoubt_objects WRAP sys_remap sys_unmap sys_now_ms)
+foreach(corner refused_giant_request shrinking_remap stale_writes fork_in_signal_handler
+        cache_destroyed_in_fork idle_explicit_cache)
+    preset_tests(situation.${corner} corners ${corner} PRESETS default)
+endforeach()
+
 add_executable(late_load situations/late_load.c)
 add_dependencies(late_load redoubt)
 preset_tests(situation.late_load late_load $<TARGET_FILE:redoubt>)

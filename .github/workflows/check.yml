@@ -15,9 +15,10 @@ jobs:
       options: --security-opt seccomp=unconfined
     timeout-minutes: 90
     steps:
-      - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends ca-certificates git
+      - run: apt-get update -qq && apt-get install -y -qq --no-install-recommends bzip2 ca-certificates git
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - uses: mamba-org/setup-micromamba@v2 # ci/lint gets ruff and actionlint through it
       - run: setarch -R ci/check
       - if: failure()
         uses: actions/upload-artifact@v4

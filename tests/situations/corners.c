@@ -1,0 +1,181 @@
+/* Rare paths, each of which needs a particular state of the heap or the process. */
+#include "support.h"
+
+#include "sys/kernel.h"
+
+static size_t remap_count;
+static bool signal_in_unmap;
+static uint64_t clock_skew_ms;
+static redoubt_cache_t doomed_cache;
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+WRAP(bool, sys_remap, uintptr_t from, size_t from_bytes, uintptr_t to, size_t to_bytes)
+{
+    /* A shrinking mremap unmaps the tail first, and may then fail. */
+    if (to_bytes < from_bytes)
+        abort();
+    remap_count++;
+    return __real_sys_remap(from, from_bytes, to, to_bytes);
+}
+
+WRAP(bool, sys_unmap, uintptr_t start, size_t bytes)
+{
+    if (signal_in_unmap)
+        raise(SIGUSR1);
+    return __real_sys_unmap(start, bytes);
+}
+
+WRAP(uint64_t, sys_now_ms, void)
+{
+    return __real_sys_now_ms() + clock_skew_ms;
+}
+// NOLINTEND(bugprone-reserved-identifier)
+
+static void refused_giant_request(void)
+{
+    size_t before = heap_stats().metadata_bytes;
+    void *block = malloc((size_t)1 << 44);
+    if (block)
+        skip_test("this kernel commits any amount");
+    assert_at_most(heap_stats().metadata_bytes, before + MIB);
+}
+
+static void shrinking_remap(void)
+{
+    char *block = malloc(200 * MIB);
+    block[50 * MIB - 1] = 'x';
+    block = realloc(block, 50 * MIB);
+    assert(remap_count == 1 && block[50 * MIB - 1] == 'x');
+    free(block);
+}
+
+static void write_into_a_dead_slab(void *unused)
+{
+    char **blocks = (char **)allocate_all(400, 8000);
+    char *stale = blocks[200];
+    free_all((void **)blocks, 400);
+    stale[0] = 'x';
+    free(allocate_all(1000, 8000));
+    (void)unused;
+}
+
+static void write_inside_an_aligned_block(void *offset)
+{
+    char *stale = memalign(4096, 4000);
+    free(stale);
+    stale[*(size_t *)offset] = 'x';
+    for (int i = 0; i < 100; i++) {
+        char *block = memalign(4096, 4000);
+        if (block == stale)
+            return;
+        free(block);
+    }
+}
+
+static void write_where_realloc_grows(void *unused)
+{
+    void *later = malloc(2 * MIB);
+    char *grown = malloc(LARGE_SIZE);
+    char *stale = filled(LARGE_SIZE, 'x');
+    free(stale);
+    free(later); /* pushes the neighbour out of quarantine */
+    stale[LARGE_SIZE / 2] = 'x';
+    assert(realloc(grown, LARGE_SIZE * 7 / 4) == grown);
+    (void)unused;
+}
+
+static void stale_writes(void)
+{
+    assert(reported(run_in_child(write_where_realloc_grows, NULL), "write after free in realloc"));
+    assert(reported(run_in_child(write_into_a_dead_slab, NULL), "write after free"));
+    for (size_t offset = 300; offset < 3700; offset += 300)
+        assert(reported(run_in_child(write_inside_an_aligned_block, &offset), "write after free"));
+}
+
+static void do_nothing(void *unused)
+{
+    (void)unused;
+}
+
+static void fork_once(int number)
+{
+    (void)number;
+    signal_in_unmap = false;
+    if (fork() == 0) // NOLINT(bugprone-signal-handler, cert-sig30-c)
+        _exit(0);
+}
+
+/* Trimming unmaps the freed block under a lock. */
+static void fork_in_signal_handler(void)
+{
+    free(malloc(HUGE_SIZE));
+    signal(SIGUSR1, fork_once);
+    signal_in_unmap = true;
+    malloc_trim(0);
+    assert(!signal_in_unmap);
+}
+
+static void destroy_doomed_cache(void)
+{
+    if (doomed_cache)
+        redoubt_cache_destroy(doomed_cache);
+    doomed_cache = 0;
+}
+
+/* Ahead of the allocator's constructor, so that the handler runs with all its locks held. */
+__attribute__((constructor(101))) static void register_early(void)
+{
+    pthread_atfork(destroy_doomed_cache, NULL, NULL);
+}
+
+static void *identity(void *value)
+{
+    return value;
+}
+
+static void cache_destroyed_in_fork(void)
+{
+    join_thread(start_thread(identity, NULL));
+    doomed_cache = redoubt_cache_create();
+    assert(succeeded(run_in_child(do_nothing, NULL)) && !doomed_cache);
+    redoubt_cache_destroy(redoubt_cache_create());
+}
+
+static void idle_explicit_cache(void)
+{
+    redoubt_cache_t cache = redoubt_cache_create();
+    for (size_t size = 1000; size < 16000; size += 100)
+        redoubt_cache_free(cache, redoubt_cache_alloc(cache, size));
+    assert(heap_stats().quarantined_bytes > 512 * KIB);
+    for (int pass = 0; pass < 10; pass++) {
+        clock_skew_ms += 3000;
+        for (int i = 0; i < 1000; i++)
+            free(malloc(16));
+    }
+    struct redoubt_stats stats = heap_stats();
+    assert_at_most(stats.quarantined_bytes + stats.cached_bytes, 16 * KIB);
+}
+
+#define ROW(name)                                                                                  \
+    {                                                                                              \
+#name, name                                                                                \
+    }
+
+int main(int argc, char **argv)
+{
+    static const struct {
+        const char *name;
+        void (*run)(void);
+    } corners[] = {
+        ROW(refused_giant_request),  ROW(shrinking_remap),         ROW(stale_writes),
+        ROW(fork_in_signal_handler), ROW(cache_destroyed_in_fork), ROW(idle_explicit_cache)};
+    alarm(60); /* for a deadlock */
+    FOR_EACH (corner, corners) {
+        if (argc == 2 && !strcmp(argv[1], corner->name)) {
+            corner->run();
+            return redoubt_check_heap();
+        }
+    }
+    fputs("usage: corners NAME\n", stderr);
+    return 2;
+}
