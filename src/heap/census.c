@@ -4,19 +4,21 @@
 #include "heap/cache_list.h"
 #include "heap/cache_pause.h"
 #include "heap/huge.h"
-#include "heap/ledger.h"
+#include "heap/metadata.h"
 
-/* With all sections closed, only a decay pass or a trim can be at work, under these locks. */
+/* With all sections closed, only decay, a trim or diagnostics can be at work, under these locks. */
 void heap_freeze(void)
 {
     caches_pause();
     for (uint32_t index = 0; index < arena_count(); index++)
         lock_take(&arena_at(index)->lock);
     lock_take(&config.huge->lock);
+    lock_take(&config.metadata->lock);
 }
 
 void heap_thaw(void)
 {
+    lock_drop(&config.metadata->lock);
     lock_drop(&config.huge->lock);
     for (uint32_t index = 0; index < arena_count(); index++)
         lock_drop(&arena_at(index)->lock);

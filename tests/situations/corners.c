@@ -3,9 +3,10 @@
 
 #include "sys/kernel.h"
 
-static size_t remap_count;
-static bool signal_in_unmap;
-static uint64_t clock_skew_ms;
+/* Volatile, because libc's headers say that heap calls never call back. */
+static volatile size_t remap_count;
+static volatile bool signal_in_unmap;
+static volatile uint64_t clock_skew_ms;
 static redoubt_cache_t doomed_cache;
 
 // NOLINTBEGIN(bugprone-reserved-identifier)
