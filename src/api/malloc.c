@@ -166,21 +166,25 @@ EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
     return 0;
 }
 
-static size_t system_page_bytes(void)
+static void *allocate_pages(const char *name, size_t size, bool rounds_up, const void *caller)
 {
-    return dispatch_begin("valloc") ? config.system_page_bytes : GUARD_BYTES;
+    if (!dispatch_begin(name)) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    if (rounds_up)
+        size = round_up(size_min(size, REQUEST_MAX_BYTES), config.system_page_bytes);
+    return allocate(name, size, config.system_page_bytes, caller);
 }
 
 EXPORT void *valloc(size_t size)
 {
-    return allocate("valloc", size, system_page_bytes(), CALLER());
+    return allocate_pages("valloc", size, false, CALLER());
 }
 
 EXPORT void *pvalloc(size_t size)
 {
-    size_t page_bytes = system_page_bytes();
-    return allocate("pvalloc", round_up(size_min(size, REQUEST_MAX_BYTES), page_bytes), page_bytes,
-                    CALLER());
+    return allocate_pages("pvalloc", size, true, CALLER());
 }
 
 EXPORT size_t malloc_usable_size(void *pointer)
