@@ -27,7 +27,7 @@ static bool add_leaves(struct root_entry *entry, bool for_slabs)
         (void)compare_swap_acq_rel(&entry->regions, &regions, leaf);
     }
     if (units == NULL && for_slabs) {
-        uint64_t *leaf = metadata_new(LEAF_UNITS * sizeof *leaf);
+        uint64_t *leaf = metadata_new_pages(LEAF_UNITS * sizeof *leaf);
         if (leaf == NULL)
             return false;
         (void)compare_swap_acq_rel(&entry->units, &units, leaf);

@@ -29,7 +29,7 @@ bool metadata_start(void)
     if (piece == 0)
         return false;
     config.metadata = (struct metadata *)piece;
-    config.metadata->next = piece + sizeof *config.metadata;
+    config.metadata->next = piece + round_up(sizeof *config.metadata, LINE_BYTES);
     config.metadata->end = piece + PIECE_BYTES;
     config.ledger = &config.metadata->ledger;
     config.ledger->mapped_bytes = PIECE_BYTES + 2 * GUARD_BYTES;
@@ -41,40 +41,45 @@ void metadata_abandon(void)
     sys_unmap((uintptr_t)config.metadata - GUARD_BYTES, PIECE_BYTES + 2 * GUARD_BYTES);
 }
 
-/* Under the metadata lock. */
-static uintptr_t carve(struct metadata *metadata, size_t bytes, size_t alignment)
+/* Under the metadata lock. Whole pages come from the end of a piece, so that small records stay
+ * together at its start and share pages. */
+static uintptr_t carve(struct metadata *metadata, size_t bytes, bool is_pages)
 {
-    uintptr_t start = round_up(metadata->next, alignment);
-    if (start + bytes > metadata->end) {
+    if (bytes > metadata->end - metadata->next) {
         size_t piece_bytes = round_up(size_max(bytes, PIECE_BYTES), GUARD_BYTES);
-        start = map_piece(piece_bytes);
-        if (start == 0)
+        uintptr_t piece = map_piece(piece_bytes);
+        if (piece == 0)
             return 0;
         add_relaxed(&config.ledger->mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
-        metadata->end = start + piece_bytes;
+        metadata->next = piece;
+        metadata->end = piece + piece_bytes;
     }
-    metadata->next = start + bytes;
     add_relaxed(&config.ledger->metadata_bytes, bytes);
     footprint_force(bytes);
-    return start;
+    if (is_pages) {
+        metadata->end -= bytes;
+        return metadata->end;
+    }
+    metadata->next += bytes;
+    return metadata->next - bytes;
 }
 
-static void *new_aligned(size_t bytes, size_t alignment)
+static void *take_bytes(size_t bytes, bool is_pages)
 {
     lock_take(&config.metadata->lock);
-    uintptr_t start = carve(config.metadata, round_up(bytes, alignment), alignment);
+    uintptr_t start = carve(config.metadata, bytes, is_pages);
     lock_drop(&config.metadata->lock);
     return (void *)start;
 }
 
 void *metadata_new(size_t bytes)
 {
-    return new_aligned(bytes, LINE_BYTES);
+    return take_bytes(round_up(bytes, LINE_BYTES), false);
 }
 
 void *metadata_new_pages(size_t bytes)
 {
-    return new_aligned(bytes, config.system_page_bytes);
+    return take_bytes(round_up(bytes, config.system_page_bytes), true);
 }
 
 void metadata_zero(void *pages, size_t bytes)
