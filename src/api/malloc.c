@@ -189,5 +189,8 @@ EXPORT void *pvalloc(size_t size)
 
 EXPORT size_t malloc_usable_size(void *pointer)
 {
+    size_t size;
+    if (fast_size(pointer, &size))
+        return size;
     return pointer != NULL ? dispatch_usable_size(pointer) : 0;
 }

@@ -1,4 +1,4 @@
-/* malloc, free and realloc for a small block and a ready bin: no lock, system call or division.
+/* The common calls, for a small block and a ready bin: no lock, system call or division.
  * Anything unusual, misuse included, goes untouched to the caller's slow path, which starts afresh. */
 #pragma once
 
@@ -109,6 +109,18 @@ static ALWAYS_INLINE void fast_free(void *pointer, enum family family, bool is_s
         slow(pointer, claimed_size, CALLER());
 }
 
+/* Finds the size of a live small block. False for the slow path. */
+static ALWAYS_INLINE bool fast_size(const void *pointer, size_t *size)
+{
+    struct slot slot;
+    /* A thread that has a cache has seen the configuration. */
+    if (sys_thread()->cache == NULL || !slot_find((uintptr_t)pointer, &slot) || slot.offset != 0)
+        return false;
+    uint16_t word = load_acquire(slot.state);
+    *size = slot.stride - state_detail(word);
+    return state_is_live(word);
+}
+
 enum fast_resize {
     RESIZE_DONE,
     RESIZE_BY_MOVING, /* the block is plain, live and small, and `*old_size` is its size */
@@ -127,7 +139,7 @@ static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, si
     enum fast_resize result =
         state_is_plain(word, FAMILY_MALLOC) ? RESIZE_BY_MOVING : RESIZE_SLOWLY;
     *old_size = slot.stride - state_detail(word);
-    if (result == RESIZE_BY_MOVING && slot_keeps(slot.stride, size)) {
+    if (result == RESIZE_BY_MOVING && slot_keeps(slot.stride, *old_size, size)) {
         result = RESIZE_DONE;
         fast_claim(&slot, block, word, *old_size, "realloc");
         slot_reseal(block, *old_size, size, slot.stride);

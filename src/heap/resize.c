@@ -6,7 +6,7 @@
 
 static bool resize_small(const struct block *block, size_t size)
 {
-    if (!slot_keeps(block->slot.stride, size))
+    if (!slot_keeps(block->slot.stride, block->size, size))
         return false;
     if (size < block->size && config.options.wipe)
         wipe_sparse(block->start + size, block->size - size);

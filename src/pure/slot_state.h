@@ -8,14 +8,17 @@
 /*@ predicate slot_takes(integer stride, integer size) =
         is_stride(stride) && holds(stride, size) && stride - size < STATE_DETAIL_LIMIT; */
 
-/* Whether realloc keeps a block in its slot: it fits, and does not leave over half unused. */
+/* Whether realloc keeps a block in its slot: it fits, and does not leave over half unused. To give
+ * up a quarter at once is to ask for the memory back, so that moves it too. */
 /*@ requires stride: is_stride(stride);
     assigns \nothing;
-    ensures keeps: \result <==> slot_takes(stride, size) && size > stride / 2 - MIN_ALIGNMENT; */
-static inline bool slot_keeps(uint32_t stride, size_t size)
+    ensures keeps: \result <==> slot_takes(stride, size) && size > stride / 2 - MIN_ALIGNMENT &&
+                                old_size - size < stride / 4 + MIN_ALIGNMENT; */
+static inline bool slot_keeps(uint32_t stride, size_t old_size, size_t size)
 {
     return stride_holds(stride, size) &&
-           stride - size < size_min(stride / 2 + MIN_ALIGNMENT, STATE_DETAIL_LIMIT);
+           stride - size < size_min(stride / 2 + MIN_ALIGNMENT, STATE_DETAIL_LIMIT) &&
+           old_size < size + stride / 4 + MIN_ALIGNMENT;
 }
 
 /*@ requires family: FAMILY_NONE < family <= FAMILY_NEW_ARRAY;

@@ -137,6 +137,16 @@ TEST(realloc_grows_into_a_free_neighbour)
     free(block);
 }
 
+TEST(realloc_leaves_a_slot_only_to_give_up_a_quarter)
+{
+    char *block = malloc(2000);
+    assert_ptr_equal(realloc(block, 1600), block);
+    assert_ptr_equal(realloc(block, 2040), block);
+    block = realloc(block, 1400);
+    assert_int_equal(block_find((uintptr_t)block).slot.stride, 1408);
+    free(block);
+}
+
 TEST(heaps_are_aligned_chained_and_committed_as_they_grow)
 {
     assert_event(EVENT_HEAP_MAP, pin(5));
@@ -207,6 +217,7 @@ int main(void)
         cmocka_unit_test(the_binmap_finds_the_next_bin),
         cmocka_unit_test(the_last_remainder_keeps_a_series_together),
         cmocka_unit_test(realloc_grows_into_a_free_neighbour),
+        cmocka_unit_test(realloc_leaves_a_slot_only_to_give_up_a_quarter),
         cmocka_unit_test(heaps_are_aligned_chained_and_committed_as_they_grow),
         cmocka_unit_test(a_huge_block_has_its_own_mapping_and_grows_by_mremap),
         cmocka_unit_test(only_dense_slabs_get_huge_pages),
