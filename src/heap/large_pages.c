@@ -93,16 +93,17 @@ void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random)
     uint32_t purge_end =
         may_purge ? (uint32_t)round_down(last_page, config.system_page_bytes / PAGE_BYTES) : 0;
     uintptr_t start = chunk_address(chunk);
-    for (uint32_t zero_run = 0; page < end; page++) {
+    for (uint32_t zero_run = 0; page < end;) {
         if (zero_run > 0 && page < purge_end && looks_unused(heap, page, purge_end, zero_run)) {
             page = purge_unused(heap, page, purge_end);
             purge_end = 0;
         }
         size_t offset = size_max(from, (page - chunk.page) * PAGE_BYTES);
-        size_t length = size_min(to, (page - chunk.page + 1) * PAGE_BYTES) - offset;
-        __builtin_prefetch((const void *)(start + offset + length), 1);
-        zero_run = wipe_page(start + offset, length) ? 0 : zero_run + 1;
-        heap->dirty[page] = PAGE_DIRTY;
+        size_t filled = wipe_filled(start + offset, to - offset);
+        uint32_t zero_page = chunk.page + (uint32_t)((offset + filled) / PAGE_BYTES);
+        for (; page <= zero_page && page < end; page++)
+            heap->dirty[page] = PAGE_DIRTY;
+        zero_run = filled > 0 ? 1 : zero_run + 1;
     }
 }
 

@@ -41,23 +41,32 @@ void seal_erase_canary(struct seal seal)
     bytes_clear(seal.block + seal.size, seal.canary_bytes);
 }
 
-bool wipe_page(uintptr_t start, size_t length)
+static bool page_has_data(uintptr_t start, size_t length)
 {
     /* Most pages in use show it in their first bytes. */
-    bool has_data = (length >= sizeof(loose_word) && *(const loose_word *)start != 0) ||
-                    !bytes_are_zero(start, length);
-    if (has_data)
-        bytes_clear(start, length);
-    return has_data;
+    return (length >= sizeof(loose_word) && *(const loose_word *)start != 0) ||
+           !bytes_are_zero(start, length);
+}
+
+/* Looking first lets the cache misses overlap, and one long clear is faster than many short. */
+size_t wipe_filled(uintptr_t start, size_t length)
+{
+    size_t filled = 0;
+    while (filled < length) {
+        size_t piece = bytes_in_page(start + filled, length - filled);
+        if (!page_has_data(start + filled, piece))
+            break;
+        filled += piece;
+    }
+    bytes_clear(start, filled);
+    return filled;
 }
 
 void wipe_sparse(uintptr_t start, size_t length)
 {
     for (uintptr_t end = start + length; start < end;) {
-        size_t piece = bytes_in_page(start, end - start);
-        __builtin_prefetch((const void *)(start + piece), 1);
-        wipe_page(start, piece);
-        start += piece;
+        start += wipe_filled(start, end - start);
+        start += bytes_in_page(start, end - start);
     }
 }
 

@@ -12,8 +12,8 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte
 #define WHOLE_CHECK_MAX_BYTES 4096U
 #define WHOLE_CHECK_MAX_STRIDE 4160U
 
-/* Clears a range within one page unless it is zero already, and says whether it had to. */
-bool wipe_page(uintptr_t start, size_t length);
+/* Clears a range as far as the first page whose part of it is zero already. Returns that length. */
+size_t wipe_filled(uintptr_t start, size_t length);
 /* Clears the pages that are not zero already, so that untouched ones do not become resident. */
 void wipe_sparse(uintptr_t start, size_t length);
 

@@ -174,6 +174,21 @@ static void freed_blocks_are_wiped(void)
     }
 }
 
+/* Each bit of `pattern` says whether one page in every eight holds a byte. */
+static void wiping_goes_on_past_zero_pages(void)
+{
+    static const size_t sizes[] = {16000, 30000, 200000};
+    FOR_EACH (size, sizes) {
+        for (unsigned pattern = 0; pattern < 256; pattern++) {
+            char *block = calloc(1, *size);
+            for (size_t offset = 100; offset < *size; offset += 4 * KIB)
+                block[offset] = (char)(pattern >> offset / (4 * KIB) % 8 & 1);
+            free(block);
+            assert(all_bytes_are(block, *size, 0));
+        }
+    }
+}
+
 static void a_released_tail_is_wiped(void)
 {
     FOR_EACH (size, tier_sizes) {
@@ -210,6 +225,7 @@ int main(void)
     guards_follow_a_resized_huge_block();
     if (preset() >= PRESET_DEFAULT) {
         freed_blocks_are_wiped();
+        wiping_goes_on_past_zero_pages();
         a_released_tail_is_wiped();
     }
     if (preset() == PRESET_STRICT) {
