@@ -70,6 +70,15 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
     return slab->free_count > 0 ? FIRST_SLAB_LIST + slab->size_class : ZONE_LIST_COUNT;
 }
 
+/* A stale entry would let a bad free reach the state words of whichever slab has the record now. */
+static void check_no_slab(struct chunk chunk)
+{
+    uintptr_t start = chunk_address(chunk);
+    for (uintptr_t unit = start; unit < start + chunk_bytes(chunk); unit += SLAB_UNIT_BYTES)
+        expect(load_acquire(unit_entry_of(unit)) == 0, "the address map describes only slabs",
+               unit);
+}
+
 static void check_large(struct chunk chunk, struct found *found)
 {
     uint64_t word = load_acquire(&chunk.heap->state[chunk.page]);
@@ -96,6 +105,8 @@ static uint32_t check_kind(struct chunk chunk, struct found *found)
     }
     expect(!state_is_live(load_acquire(&chunk.heap->state[chunk.page])), "a free chunk is not live",
            chunk_address(chunk));
+    if (zone->holds_slabs && chunk_is_free(chunk))
+        check_no_slab(chunk);
     if (kind == CHUNK_BINNED)
         return bin_of(chunk_pages(chunk));
     if (kind == CHUNK_UNSORTED) {
