@@ -164,6 +164,16 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
     return moved;
 }
 
+/* The claim keeps a racing free from wiping the seal while it is read. */
+void dispatch_keep(const struct call *call, void *pointer)
+{
+    begin_with_block(call->name, pointer);
+    struct cache *cache = enter(call, cache_for_free);
+    struct block block = block_claim((uintptr_t)pointer, &(struct claim){.family = FAMILY_MALLOC});
+    block_issue(&block, state_family(block.word), state_is_watched(block.word));
+    cache_leave(cache);
+}
+
 size_t dispatch_usable_size(const void *pointer)
 {
     begin_with_block("malloc_usable_size", pointer);

@@ -103,6 +103,14 @@ static NEVER_INLINE void realloc_move_slow(void *pointer, struct heir heir, cons
                   &(struct claim){.family = FAMILY_MALLOC}, heir);
 }
 
+/* A program that is out of memory may never free the block, so its seal is checked now. */
+static NEVER_INLINE void *realloc_failed(void *pointer, const void *caller)
+{
+    dispatch_keep(&(struct call){.name = "realloc", .caller = caller}, pointer);
+    errno = ENOMEM;
+    return NULL;
+}
+
 EXPORT void *realloc(void *pointer, size_t size)
 {
     if (pointer == NULL)
@@ -121,7 +129,7 @@ EXPORT void *realloc(void *pointer, size_t size)
             fast_allocate_within(size, gets_headroom ? with_headroom(size) : size, FAMILY_MALLOC,
                                  "realloc", gets_headroom ? realloc_creep_slow : realloc_new_slow);
         if (moved == NULL)
-            return NULL;
+            return realloc_failed(pointer, CALLER());
     }
     struct heir heir = {moved, size};
     if (!fast_release(pointer, FAMILY_MALLOC, false, 0, "realloc", heir))

@@ -361,6 +361,13 @@ class Limit(Case):
                 self.assertLess(peak, limit + program_bytes, (preset, sizes))
                 self.assertGreater(min(totals), 0.6 * limit, (preset, sizes))
 
+    def test_a_realloc_that_fails_still_checks_its_block(self) -> None:
+        for size in TIER_SIZES:
+            for new_size in 1000, 12000, 4 * MIB:
+                words = "overflow_then_fail_to_resize", size, new_size
+                result = self.scene("limit=16M", *words, status=-signal.SIGABRT)
+                self.assertIn("redoubt: overflow in realloc", result.stderr)
+
 
 class Symbolize(Case):
     def test_other_lines_pass_unchanged(self) -> None:

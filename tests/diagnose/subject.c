@@ -324,6 +324,16 @@ static void fill_twice(void)
     printf("%ld\n", 1024 * strtol(strstr(status, "VmHWM:") + 6, NULL, 10));
 }
 
+/* Overflows a block by one byte, fills the limit, and tries to resize the block to `number`. */
+static void overflow_then_fail_to_resize(void)
+{
+    allocate_block(NULL);
+    block[size] = 0;
+    for (void *volatile filler = block; filler != NULL;)
+        filler = malloc((size_t)number);
+    block = realloc(block, (size_t)number);
+}
+
 #define SCENE(name)                                                                                \
     {                                                                                              \
 #name, name                                                                                \
@@ -338,7 +348,7 @@ int main(int argc, char **argv)
         SCENE(awkward_frames), SCENE(own_handler), SCENE(wild_fault), SCENE(print_whether_handled),
         SCENE(count_guarded), SCENE(short_threads), SCENE(profile_on_request),
         SCENE(fork_while_churning), SCENE(print_all_statistics), SCENE(close_stderr_at_exit),
-        SCENE(grow_by_steps), SCENE(fill_twice)};
+        SCENE(grow_by_steps), SCENE(fill_twice), SCENE(overflow_then_fail_to_resize)};
     // clang-format on
     size = argc > 2 ? strtoul(argv[2], NULL, 10) : 100;
     number = argc > 3 ? strtol(argv[3], NULL, 10) : 0;
