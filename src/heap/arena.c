@@ -189,13 +189,15 @@ static bool zone_decay(struct zone *zone, uint32_t passes)
     return released;
 }
 
-bool arena_decay(struct arena *arena, uint32_t passes)
+bool arena_decay(struct arena *arena, uint32_t passes, enum release release)
 {
     arena_lock(arena);
     consolidate(arena);
-    uint64_t newest = arena->events[EVENT_UNSORTED_IN];
-    unsorted_release_until(arena, passes >= DECAY_AGE ? newest : arena->unsorted_decay_mark);
-    arena->unsorted_decay_mark = newest;
+    if (release != RELEASE_NONE) {
+        uint64_t newest = arena->events[EVENT_UNSORTED_IN];
+        unsorted_release_until(arena, release == RELEASE_ALL ? newest : arena->unsorted_decay_mark);
+        arena->unsorted_decay_mark = newest;
+    }
     bool released = zone_decay(&arena->slabs, passes);
     released |= zone_decay(&arena->large, passes);
     if (released)

@@ -23,7 +23,7 @@ struct arena {
     struct record_pools records;
     size_t large_chunks; /* used ones: live, or in a cache */
     size_t unsorted_bytes;
-    uint64_t unsorted_decay_mark; /* EVENT_UNSORTED_IN at the last decay pass */
+    uint64_t unsorted_decay_mark; /* EVENT_UNSORTED_IN at the last release by decay */
     size_t peak_pages;            /* of system memory, less the untouched pages of slabs */
     size_t next_ageing_pages;
     size_t fastbin_blocks;
@@ -67,5 +67,13 @@ void arena_give_large(struct chunk chunk, uint32_t kept_pages);
 
 /* Purges dirty pages to offset a huge block of `bytes`. */
 void arena_make_room(struct arena *arena, size_t bytes);
+
+/* Which chunks leave the unsorted bin. */
+enum release {
+    RELEASE_NONE,
+    RELEASE_OLD, /* those that were already there at the last release */
+    RELEASE_ALL,
+};
+
 /* Ages free memory by `passes`; DECAY_AGE of them return all of it. Says whether any went back. */
-bool arena_decay(struct arena *arena, uint32_t passes);
+bool arena_decay(struct arena *arena, uint32_t passes, enum release release);

@@ -45,27 +45,29 @@ void decay_reset(void)
     config.decay->lock = (struct lock){0};
 }
 
-static bool decay_arenas(uint32_t passes)
+static bool decay_arenas(uint32_t passes, enum release release)
 {
     bool released = false;
     for (uint32_t index = 0; index < arena_count(); index++)
-        released |= arena_decay(arena_at(index), passes);
+        released |= arena_decay(arena_at(index), passes, release);
     return released;
 }
 
 /* A late pass makes up for those it missed. It can only revoke the caches that slept meanwhile, so
- * it is repeated as soon as they can be drained. */
+ * it is repeated as soon as they can be drained. Neither may hurry the quarantine, whose blocks
+ * could have been freed a moment ago. */
 static void decay_pass(struct decay *decay, uint64_t now_ms)
 {
     uint32_t passes = (uint32_t)size_min((now_ms - decay->last_ms) / pass_interval_ms(), DECAY_AGE);
     bool repeats = passes > 1 && decay->repeat_passes == 0 && !is_single_threaded();
+    enum release release = decay->repeat_passes == 0 ? RELEASE_OLD : RELEASE_NONE;
     passes = (uint32_t)size_max(passes, decay->repeat_passes);
     decay->repeat_passes = repeats ? passes : 0;
     decay->last_ms = now_ms;
     store_relaxed(&decay->due_ms,
                   now_ms + (repeats ? 2 * REVOCATION_GRACE_MS : pass_interval_ms()));
     caches_drain_idle(now_ms);
-    decay_arenas(passes);
+    decay_arenas(passes, release);
 }
 
 static void decay_if_due(uint64_t now_ms)
@@ -128,5 +130,5 @@ bool heap_trim(void)
 {
     caches_drain_all();
     huge_drain();
-    return decay_arenas(DECAY_AGE);
+    return decay_arenas(DECAY_AGE, RELEASE_ALL);
 }

@@ -319,6 +319,20 @@ TEST(decay_keeps_free_pages_for_a_while_and_then_returns_them)
     assert_in_range(resident_bytes(), 0, resident - 16 * MIB);
 }
 
+/* With a second thread, a late pass is repeated soon after. */
+TEST(decay_after_an_idle_spell_spares_a_block_just_freed)
+{
+    join_thread(start_thread(do_nothing, NULL));
+    pass_time(1000);
+    void *block = malloc(MIB);
+    clock_ms += 10 * config.options.decay_ms;
+    free(block);
+    pass_time(config.options.decay_ms / 5);
+    assert_true(heap_stats().quarantined_bytes >= MIB);
+    pass_time(config.options.decay_ms / 2);
+    assert_true(heap_stats().quarantined_bytes < MIB);
+}
+
 static void *fill_and_sleep(void *barrier)
 {
     fill_every_bin(&(size_t){0});
@@ -358,6 +372,7 @@ int main(void)
         cmocka_unit_test(a_busy_thread_takes_budget_from_the_others),
         cmocka_unit_test(an_explicit_cache_has_its_own_bins_and_its_id_a_generation),
         cmocka_unit_test(decay_keeps_free_pages_for_a_while_and_then_returns_them),
+        cmocka_unit_test(decay_after_an_idle_spell_spares_a_block_just_freed),
         cmocka_unit_test(decay_drains_a_sleeping_threads_cache),
     };
     FOR_EACH (test, tests)
