@@ -7,6 +7,7 @@
 #include "heap/metadata.h"
 #include "heap/purge.h"
 #include "sys/kernel.h"
+#include "sys/thread.h"
 
 enum {
     TICK_WEIGHT = 256 * CALL_WEIGHT,
@@ -70,11 +71,12 @@ static void decay_pass(struct decay *decay, uint64_t now_ms)
     decay_arenas(passes, release);
 }
 
+/* Fork does not take this lock, yet between its handlers every try succeeds. */
 static void decay_if_due(uint64_t now_ms)
 {
     struct decay *decay = config.decay;
     if (now_ms < load_relaxed(&decay->due_ms) || tuning_get(TUNING_TRIM_THRESHOLD) == UINT64_MAX ||
-        !lock_try(&decay->lock))
+        sys_thread()->holds_all_locks || !lock_try(&decay->lock))
         return;
     if (now_ms >= load_relaxed(&decay->due_ms))
         decay_pass(decay, now_ms);
