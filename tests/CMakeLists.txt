@@ -139,7 +139,11 @@ if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # these measure or limit the process, whic
         sh -c "ulimit -v 262144 && exec \"$0\" exhaustion 256" $<TARGET_FILE:situations>)
     preset_tests(kernel.strict_overcommit situations_elsewhere exhaustion 256 KERNEL strict_overcommit)
     preset_tests(kernel.no_membarrier_sleepers situations_elsewhere sleepers_trimmed 512 KERNEL no_membarrier PRESETS default)
-    preset_tests(kernel.no_light_guards_many_blocks situations_elsewhere many_blocks 4096 KERNEL no_light_guards NIGHTLY)
+    preset_tests(kernel.no_light_guards_many_blocks situations_elsewhere many_blocks 4096
+        KERNEL no_light_guards NIGHTLY PRESETS strict)
+    # At this size the others ask for light guards only if the budget of mappings is small.
+    preset_tests(kernel.no_light_guards_many_blocks situations_elsewhere many_blocks 4096
+        KERNEL no_light_guards NIGHTLY PRESETS fast default OPTIONS guard_maps=256)
 endif()
 
 if(NOT NATIVE)
