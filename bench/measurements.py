@@ -17,7 +17,7 @@ from report import SCALINGS
 from results import Results
 from runner import GLIBC, Allocator, RunError, Runner, Word, scratch_folder
 
-TIMEOUT_SECONDS = 120
+TIMEOUT_SECONDS = 600  # Scudo can take over two minutes on realloc-growth
 BUG_SIZES = (48, 100, 1024, 20000, 1 << 20)
 BUG_TIMEOUT_SECONDS = 3
 BUG_SURVIVED, BUG_BAD_USAGE, BUG_DEFUSED = 0, 2, 3
