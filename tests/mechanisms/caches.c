@@ -322,7 +322,7 @@ TEST(decay_keeps_free_pages_for_a_while_and_then_returns_them)
 /* With a second thread, a late pass is repeated soon after. */
 TEST(decay_after_an_idle_spell_spares_a_block_just_freed)
 {
-    join_thread(start_thread(do_nothing, NULL));
+    in_thread(do_nothing, NULL);
     pass_time(1000);
     void *block = malloc(MIB);
     clock_ms += 10 * config.options.decay_ms;
