@@ -8,6 +8,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from ceilings import excesses
 from counts import Counts, countable_workloads
 from measurements import Bench, listing
 from programs import PROGRAMS
@@ -61,6 +62,7 @@ def parse_arguments() -> argparse.Namespace:
     pair("--variant", metavar="NAME=OPTIONS", help="add Redoubt with these REDOUBT_OPTIONS")
     add("--output", type=Path, metavar="FOLDER", help="default: results/ in the build folder")
     add("--load", type=Path, metavar="JSON", help="report on saved results instead of measuring")
+    add("--ceilings", type=Path, metavar="TOML", help="fail if a pair's count passes its ceiling")
     add("--list", action="store_true", help="name the workloads")
     add("--build", type=Path, required=True, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -179,6 +181,8 @@ def main() -> None:
         saved = arguments.load
         results = Results.load(saved) if saved else measure(arguments, tools, workloads)
         publish(results, folder)
+        if arguments.ceilings and (lines := list(excesses(results, arguments.ceilings))):
+            sys.exit("\n".join(f"bench/run: {line}" for line in lines))
     except (RunError, ValueError, OSError) as error:
         sys.exit(f"bench/run: {error}")
     except KeyboardInterrupt:

@@ -1,8 +1,9 @@
-/* Loops that allocate a block and free it at once, for cachegrind to count.
+/* Loops that allocate blocks and free them, for cachegrind to count.
  *
  * Each loop runs in a child, for which cachegrind writes a file of its own; a fork costs far less
  * than starting valgrind again. Prints each child's pid, number of pairs, and allocating call. */
 #include <err.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/wait.h>
@@ -12,7 +13,9 @@
 enum {
     LENGTHS = 2,
     SHORT_LOOP = 20000,
-    LONG_LOOP = 60000
+    LONG_LOOP = 60000,
+    BATCH_BLOCKS = 4000, /* divides both */
+    MIXED_BLOCKS = 1024
 };
 
 #define KINDS(KIND)                                                                                \
@@ -31,11 +34,36 @@ enum {
     }
 KINDS(DEFINE_LOOP)
 
+/* Too many blocks for a thread cache, so each comes from its slab and goes back there. */
+static void batch(size_t pairs)
+{
+    static void *blocks[BATCH_BLOCKS];
+    for (; pairs > 0; pairs -= BATCH_BLOCKS) {
+        for (size_t i = 0; i < BATCH_BLOCKS; i++)
+            blocks[i] = malloc(32);
+        for (size_t i = 0; i < BATCH_BLOCKS; i++)
+            free(blocks[i]);
+    }
+}
+
+/* Replaces a random block with one of 8 to 511 bytes. Each doubling is as likely as the next. */
+static void mixed(size_t pairs)
+{
+    static void *blocks[MIXED_BLOCKS];
+    for (uint64_t random = 1; pairs--;) {
+        random = random * 6364136223846793005U + 1442695040888963407U;
+        void **block = &blocks[random >> 54];
+        size_t base = (size_t)8 << ((random >> 38 & 0xffff) * 6 >> 16);
+        free(*block);
+        *block = malloc(base + (random >> 28 & (base - 1)));
+    }
+}
+
 #define TABLE_ROW(name, call) {#call, name},
 static const struct {
     const char *call;
     void (*loop)(size_t pairs);
-} kinds[] = {KINDS(TABLE_ROW)};
+} kinds[] = {KINDS(TABLE_ROW){"batch of malloc(32)", batch}, {"mixed sizes", mixed}};
 
 static pid_t run_in_child(void (*loop)(size_t pairs), size_t pairs)
 {
