@@ -28,7 +28,7 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${REDOUBT_WERROR}>:-Werror>)
 # clang cannot obey them.
 add_compile_options(-fopenmp-simd $<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>)
 
-file(GLOB_RECURSE REDOUBT_SOURCES CONFIGURE_DEPENDS src/sys/*.c src/heap/*.c src/diagnose/*.c src/api/*.c)
+file(GLOB_RECURSE REDOUBT_SOURCES CONFIGURE_DEPENDS src/sys/*.c src/heap/*.c src/sweep/*.c src/inspect/*.c src/diagnose/*.c src/api/*.c)
 
 # As numbers, so that no character needs quoting.
 string(HEX "${REDOUBT_DEFAULT_OPTIONS}" option_bytes)

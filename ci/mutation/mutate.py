@@ -29,7 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--method", action="append", choices=METHODS, help="only this one; may be repeated")
     add("--seconds", type=int, default=30, help="of search by each target when the corpus misses")
     add("--keep", action="store_true", help="add to corpus/ the inputs by which a search catches")
-    add("--random", type=int, metavar="N", help="plant N random changes to src/heap instead")
+    add("--random", type=int, metavar="N", help="plant N random changes to the heap instead")
     add("--seed", type=int, default=1, help="of --random (default: 1)")
     add("--blind", action="store_true", help="time the search for each bug from an empty corpus")
     add("--list", action="store_true", help="name the bugs, and run nothing")

@@ -1,4 +1,4 @@
-"""Bugs that nobody chose: changes to the operators and conditions of src/heap, drawn by a seed."""
+"""Bugs that nobody chose: changes to the operators and conditions of the heap, drawn by a seed."""
 
 import hashlib
 import re
@@ -70,12 +70,13 @@ def mutants_of(path: Path, seed: int) -> Iterator[tuple[bytes, Mutant]]:
         line_start = text.rfind("\n", 0, start) + 1
         line = text[line_start : text.index("\n", start)]
         number, column = text.count("\n", 0, start) + 1, start - line_start + 1
-        name = f"{file.removeprefix('src/heap/')}:{number}:{column}:{new}"
+        name = f"{file.removeprefix('src/')}:{number}:{column}:{new}"
         lot = hashlib.sha256(repr((seed, file, line, column, new)).encode()).digest()
         yield lot, RandomMutant(name, file, text[start:end], new, start)
 
 
 def draw_mutants(count: int, seed: int) -> list[Mutant]:
-    paths = sorted((ROOT / "src/heap").rglob("*.[ch]"))
+    folders = ("heap", "sweep", "inspect")
+    paths = sorted(path for name in folders for path in (ROOT / "src" / name).rglob("*.[ch]"))
     lots = sorted((pair for path in paths for pair in mutants_of(path, seed)), key=lambda p: p[0])
     return sorted((mutant for _, mutant in lots[:count]), key=lambda mutant: mutant.file)

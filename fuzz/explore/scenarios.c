@@ -11,9 +11,9 @@
 #include "harness/session.h"
 #include "heap/arena/lap.h"
 #include "heap/cache/cache.h"
-#include "heap/inspect/patrol.h"
-#include "heap/inspect/patrol_live.h"
-#include "heap/scan/sweep.h"
+#include "inspect/patrol.h"
+#include "inspect/patrol_live.h"
+#include "sweep/sweep.h"
 
 #include <string.h>
 

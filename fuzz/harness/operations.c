@@ -7,8 +7,8 @@
 #include "threads.h"
 
 #include "api/start.h"
-#include "heap/inspect/chores.h"
-#include "heap/inspect/patrol.h"
+#include "inspect/chores.h"
+#include "inspect/patrol.h"
 #include "sys/thread.h"
 
 #include <errno.h>

@@ -15,7 +15,7 @@
 #include "heap/base/config.h"
 #include "heap/base/ledger.h"
 #include "heap/cache/bins.h"
-#include "heap/inspect/patrol.h"
+#include "inspect/patrol.h"
 #include "sys/thread.h"
 
 #include <stdarg.h>

@@ -10,7 +10,7 @@
 
 #include "heap/block/seal.h"
 #include "heap/cache/thread_cache.h"
-#include "heap/inspect/patrol.h"
+#include "inspect/patrol.h"
 #include "sys/thread.h"
 
 #include <stdio.h>

@@ -12,7 +12,7 @@
         if (b < a) lemma_product_order(b, a, c);
     } */
 
-/* A word that points into a slot's block, or just past it, passes the sieve and leads to that slot's
+/* A word that points into a slot's block, or just past it, passes the filter and leads to that slot's
  * state word. The address map's entry is played as in locate.c. */
 /*@ requires layout: size_class < CLASS_COUNT && \valid_read(layouts + size_class) &&
                      layout_ok(layouts + size_class) && slot < layouts[size_class].slot_count;
@@ -23,13 +23,13 @@
     ensures theorem: \result == slot; */
 uint32_t a_pointer_finds_its_slot(const struct slab_layout *layouts, uint32_t size_class,
                                   uint64_t slab, uint64_t record, uint32_t slot, uint32_t size,
-                                  uint32_t offset, struct sieve sieve)
+                                  uint32_t offset, struct filter filter)
 {
     (void)size;
     const struct slab_layout *layout = &layouts[size_class];
     uint64_t address = slab + slot_offset(layout, slot) + offset;
     bool passes =
-        sieve_passes(sieve_with(sieve, slab, layout->unit_count * SLAB_UNIT_BYTES), address);
+        filter_passes(filter_with(filter, slab, layout->unit_count * SLAB_UNIT_BYTES), address);
     (void)passes;
     //@ assert passes: passes;
     uint64_t entry =

@@ -3,7 +3,7 @@
 #include "diagnose/output.h"
 #include "diagnose/report.h"
 #include "heap/base/gate.h"
-#include "heap/inspect/chores.h"
+#include "inspect/chores.h"
 #include "sys/process.h"
 #include "sys/spawn.h"
 #include "sys/thread.h"
@@ -11,7 +11,7 @@
 #include <errno.h>
 
 enum mood {
-    MOOD_STIRRED, /* the program has made a slow call since the last round */
+    MOOD_ACTIVE, /* the program has made a slow call since the last round */
     MOOD_CALM,
     MOOD_ASLEEP,
 };
@@ -31,11 +31,11 @@ static void work(void)
     struct chores chores = {0};
     sys_thread()->is_keeper = true; /* or an allocation would make it keep itself alive */
     for (;;) {
-        bool is_stirred = exchange_acq_rel(&background.mood, MOOD_CALM) == MOOD_STIRRED;
+        bool was_used = exchange_acq_rel(&background.mood, MOOD_CALM) == MOOD_ACTIVE;
         if (load_acquire(&background.stops) || is_wrecked())
             return;
-        uint64_t pause_ms = chores_round(&chores, is_stirred);
-        report_blind_sweep();
+        uint64_t pause_ms = chores_round(&chores, was_used);
+        report_failed_sweep();
         uint32_t calm = MOOD_CALM;
         if (pause_ms == CHORES_DONE && compare_swap_acq_rel(&background.mood, &calm, MOOD_ASLEEP))
             sys_wait(&background.mood, MOOD_ASLEEP);
@@ -46,7 +46,7 @@ static void work(void)
 
 static void wake(void)
 {
-    if (exchange_acq_rel(&background.mood, MOOD_STIRRED) == MOOD_ASLEEP)
+    if (exchange_acq_rel(&background.mood, MOOD_ACTIVE) == MOOD_ASLEEP)
         sys_wake_one(&background.mood);
 }
 
@@ -112,13 +112,13 @@ void background_start(void)
         become_keeper();
 }
 
-void background_stir(bool may_keep)
+void background_notify(bool may_keep)
 {
     const struct thread *thread = sys_thread();
     /* A thread with a cache has its exit handlers still to come. */
     if (may_keep && !thread->is_keeper && thread->cache != NULL && !thread->is_forking &&
         load_acquire(&background.is_started))
         become_keeper();
-    if (load_relaxed(&background.mood) != MOOD_STIRRED)
+    if (load_relaxed(&background.mood) != MOOD_ACTIVE)
         wake();
 }

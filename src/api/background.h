@@ -9,12 +9,12 @@
 /* Once in a process, from the library's constructor. */
 void background_start(void);
 
-void background_stir(bool may_keep);
+void background_notify(bool may_keep);
 
 /* After a slow call, with no lock held. libc frees blocks after a thread's exit handlers, so only an
  * allocation may make it a keeper. */
 static inline void background_note_call(bool is_allocation)
 {
     if (UNLIKELY(config.policy.has_background))
-        background_stir(is_allocation);
+        background_notify(is_allocation);
 }

@@ -7,13 +7,13 @@
 #include "diagnose/report.h"
 #include "diagnose/watch.h"
 #include "heap/block/exhaustion.h"
-#include "heap/block/spare.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/explicit_cache.h"
 #include "heap/cache/thread_cache.h"
 #include "heap/cache/upkeep.h"
-#include "heap/inspect/patrol.h"
-#include "heap/scan/sweep.h"
+#include "inspect/patrol.h"
+#include "sweep/mark.h"
+#include "sweep/sweep.h"
 #include "sys/probe.h"
 #include "sys/thread.h"
 
@@ -152,7 +152,7 @@ static NEVER_INLINE size_t retire(const struct call *call, uintptr_t pointer,
     PROBE(free_slow, pointer, block.size);
     if (UNLIKELY(trace != NULL))
         journal_freed(pointer, trace);
-    block_retire(cache, &block);
+    block_free(cache, &block);
     size_t owed_bytes = cache->unpaid_bytes >= UNPAID_MOST_BYTES ? cache->unpaid_bytes : 0;
     cache->unpaid_bytes -= owed_bytes;
     cache->until_tick -= SLOW_FREE_WEIGHT;

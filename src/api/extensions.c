@@ -6,7 +6,7 @@
 
 #include "heap/block/fast_path.h"
 #include "heap/cache/explicit_cache.h"
-#include "heap/inspect/check.h"
+#include "inspect/check.h"
 
 #include <errno.h>
 

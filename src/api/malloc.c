@@ -7,7 +7,7 @@
 #include <malloc.h>
 #include <stdlib.h>
 
-/* C23's, and one that glibc has retired. */
+/* C23's, and one that glibc has withdrawn. */
 void free_sized(void *pointer, size_t size);
 void free_aligned_sized(void *pointer, size_t alignment, size_t size);
 void cfree(void *pointer);

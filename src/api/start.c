@@ -19,8 +19,8 @@
 #include "heap/cache/decay.h"
 #include "heap/cache/fork.h"
 #include "heap/cache/thread_cache.h"
-#include "heap/inspect/patrol.h"
-#include "heap/scan/sweep.h"
+#include "inspect/patrol.h"
+#include "sweep/sweep.h"
 #include "sys/modules.h"
 #include "sys/process.h"
 

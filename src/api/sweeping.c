@@ -1,7 +1,7 @@
 #include "api/sweeping.h"
 
 #include "diagnose/report.h"
-#include "heap/scan/sweep.h"
+#include "sweep/sweep.h"
 #include "sys/thread.h"
 
 void sweeping_end_call(size_t freed_bytes)
@@ -13,7 +13,7 @@ void sweeping_end_call(size_t freed_bytes)
     sys_thread()->call = "sweep";
     sweep_pay(freed_bytes);
     sys_thread()->call = call;
-    report_blind_sweep();
+    report_failed_sweep();
     sweep_scrub_stack();
 }
 
@@ -24,6 +24,6 @@ void sweeping_judge_all(void)
     sys_thread()->call = "sweep";
     sweep_whole();
     sys_thread()->call = call;
-    report_blind_sweep();
+    report_failed_sweep();
     sweep_scrub_stack();
 }

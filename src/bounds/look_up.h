@@ -40,12 +40,12 @@ static ALWAYS_INLINE size_t room_in_segment(struct segment *segment, uintptr_t a
     if (UNLIKELY(page >= SEGMENT_MAX_PAGES))
         return 0;
     /* Only a live block has a live word, so any that reaches the address is the right one. */
-    size_t first = load_relaxed(&segment->cover[page / COVER_PAGES]);
+    size_t first = load_relaxed(&segment->back_pointers[page / BACK_POINTER_PAGES]);
     uint64_t word = load_acquire(&segment->state[first]);
     size_t room = room_in_pages(base + first * PAGE_BYTES, word, address);
     if (room == 0) {
         for (first = page; !state_is_live(word = load_acquire(&segment->state[first])) &&
-                           first % COVER_PAGES != 0;)
+                           first % BACK_POINTER_PAGES != 0;)
             first--;
         room = room_in_pages(base + first * PAGE_BYTES, word, address);
     }
@@ -75,7 +75,7 @@ static ALWAYS_INLINE size_t room_at_a_glance(uintptr_t address, struct recent *r
     }
     if (!region->is_huge)
         return room_in_segment((struct segment *)region, address, recent);
-    if (region->is_pen) /* finding a stall takes a division, whose registers would cost all calls */
+    if (region->is_pool) /* finding a slot takes a division, whose registers would cost all calls */
         return 0;
     struct huge *huge = (struct huge *)region;
     uint64_t word = load_acquire(&huge->state);

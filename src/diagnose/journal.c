@@ -140,7 +140,7 @@ void journal_allocated(uintptr_t block, size_t size, uint64_t weight, const stru
     heap_unlock(&journal->lock);
 }
 
-static void retire(struct journal *journal, struct note *note, const struct trace *trace)
+static void move_to_history(struct journal *journal, struct note *note, const struct trace *trace)
 {
     if (trace->depth > 0 && journal->history == NULL)
         journal->history = metadata_new(HISTORY_LENGTH * sizeof(struct note *));
@@ -165,7 +165,7 @@ uint64_t journal_freed(uintptr_t block, const struct trace *trace)
     struct note *note = journal_live_note(block);
     if (note != NULL) {
         weight = note->weight;
-        retire(journal, note, trace);
+        move_to_history(journal, note, trace);
     }
     heap_unlock(&journal->lock);
     return weight;

@@ -6,7 +6,7 @@
 #include "diagnose/state.h"
 #include "diagnose/suppressions.h"
 #include "heap/block/validator.h"
-#include "heap/scan/scanner.h"
+#include "sweep/scanner.h"
 #include "sys/spawn.h"
 #include "sys/thread.h"
 

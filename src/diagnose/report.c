@@ -223,10 +223,10 @@ void report_refusal(size_t size)
     delivery_end(&delivery);
 }
 
-void report_blind_sweep(void)
+void report_failed_sweep(void)
 {
     int error = load_relaxed(&config.ledger->scan_error);
-    if (error == 0 || exchange_acq_rel(&config.ledger->has_named_blindness, true))
+    if (error == 0 || exchange_acq_rel(&config.ledger->has_named_scan_error, true))
         return;
     struct delivery delivery;
     print(

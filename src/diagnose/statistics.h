@@ -2,7 +2,7 @@
 #pragma once
 
 #include "diagnose/sys/text.h"
-#include "heap/inspect/census.h"
+#include "inspect/census.h"
 
 enum {
     STATS_SUMMARY = 1,

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "api/options.h"
-#include "heap/inspect/census_sums.h"
+#include "inspect/census_sums.h"
 #include "launcher/target.h"
 
 #include <limits.h>

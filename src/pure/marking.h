@@ -1,4 +1,4 @@
-/* The arithmetic of a sweep: the states of a block in limbo, and the sieve for words that may point
+/* The arithmetic of a sweep: the states of a block in limbo, and the filter for words that may point
  * to one.
  *
  * A word in limbo is a freed state word without a family. Its `watched` bit is set while the block is
@@ -55,32 +55,32 @@ static inline uint64_t state_released(uint64_t word)
 }
 
 /* The addresses from `lowest` to `highest`, which may be none. */
-struct sieve {
+struct filter {
     uint64_t lowest;
     uint64_t highest;
 };
 
-#define EMPTY_SIEVE ((struct sieve){UINT64_MAX, 0})
+#define EMPTY_FILTER ((struct filter){UINT64_MAX, 0})
 
-/*@ predicate passes(struct sieve s, integer word) = s.lowest <= word <= s.highest; */
+/*@ predicate passes(struct filter s, integer word) = s.lowest <= word <= s.highest; */
 
 /* Widens it for a range, and for the address just past that. */
 /*@ requires range: start + bytes <= UINT64_MAX;
     assigns \nothing;
-    ensures keeps: \forall integer word; passes(sieve, word) ==> passes(\result, word);
+    ensures keeps: \forall integer word; passes(filter, word) ==> passes(\result, word);
     ensures adds: \forall integer word; start <= word <= start + bytes ==> passes(\result, word); */
-static inline struct sieve sieve_with(struct sieve sieve, uint64_t start, uint64_t bytes)
+static inline struct filter filter_with(struct filter filter, uint64_t start, uint64_t bytes)
 {
     REQUIRE(bytes <= UINT64_MAX - start);
-    return (struct sieve){start < sieve.lowest ? start : sieve.lowest,
-                          start + bytes > sieve.highest ? start + bytes : sieve.highest};
+    return (struct filter){start < filter.lowest ? start : filter.lowest,
+                           start + bytes > filter.highest ? start + bytes : filter.highest};
 }
 
 /*@ assigns \nothing;
-    ensures exact: \result <==> passes(sieve, word); */
-static inline bool sieve_passes(struct sieve sieve, uint64_t word)
+    ensures exact: \result <==> passes(filter, word); */
+static inline bool filter_passes(struct filter filter, uint64_t word)
 {
-    return (unsigned)(word >= sieve.lowest) + (unsigned)(word <= sieve.highest) == 2;
+    return (unsigned)(word >= filter.lowest) + (unsigned)(word <= filter.highest) == 2;
 }
 
 /* Lists the places of the words that pass, and returns how many do. It has no branch on a word, since
@@ -89,16 +89,16 @@ static inline bool sieve_passes(struct sieve sieve, uint64_t word)
     requires places: \valid(places + (0 .. count - 1));
     assigns places[0 .. count - 1];
     ensures in_range: \result <= count && \forall integer k; 0 <= k < \result ==> places[k] < count;
-    ensures none_lost: \forall integer i; 0 <= i < count && passes(sieve, words[i]) ==>
+    ensures none_lost: \forall integer i; 0 <= i < count && passes(filter, words[i]) ==>
         \exists integer k; 0 <= k < \result && places[k] == i; */
-static inline size_t sieve_words(struct sieve sieve, const uint64_t *words, size_t count,
-                                 uint16_t *places)
+static inline size_t filter_words(struct filter filter, const uint64_t *words, size_t count,
+                                  uint16_t *places)
 {
     REQUIRE(count <= UINT16_MAX);
     size_t found = 0;
     /*@ loop invariant bounds: 0 <= found <= at <= count;
         loop invariant in_range: \forall integer k; 0 <= k < found ==> places[k] < at;
-        loop invariant none_lost: \forall integer i; 0 <= i < at && passes(sieve, words[i]) ==>
+        loop invariant none_lost: \forall integer i; 0 <= i < at && passes(filter, words[i]) ==>
             \exists integer k; 0 <= k < found && places[k] == i;
         loop assigns at, found, places[0 .. count - 1];
         loop variant count - at; */
@@ -106,7 +106,7 @@ static inline size_t sieve_words(struct sieve sieve, const uint64_t *words, size
         places[found] = (uint16_t)at;
         /*@ assert kept: \forall integer k; 0 <= k < found ==> places[k] == \at(places[k], LoopCurrent); */
         //@ assert added: places[found] == at;
-        found += sieve_passes(sieve, words[at]);
+        found += filter_passes(filter, words[at]);
     }
     return found;
 }

@@ -181,7 +181,7 @@ TEST(counters_that_do_not_add_up)
         BUMP(chunk_of(small).segment->stamped_slabs, "a segment's page counts"),
         BUMP(chunk_of(large).segment->huge_spans, "only slabs get huge pages"),
         BUMP(config.huge->live_bytes, "the huge blocks' counts"),
-        BUMP(config.huge->live_stalls, "the huge blocks' counts"),
+        BUMP(config.huge->live_pooled, "the huge blocks' counts"),
         BUMP(arena->limbo_bytes, "an arena's counts"),
         BUMP(config.huge->live_count, "the live counts"),
         BUMP(config.ledger->footprint_bytes, "the footprint"),

@@ -10,7 +10,7 @@
 #include "heap/base/ledger.h"
 #include "heap/block/seal.h"
 #include "heap/cache/cache_list.h"
-#include "heap/inspect/census.h"
+#include "inspect/census.h"
 #include "sys/thread.h"
 
 static inline uint64_t events(enum event event)

@@ -146,7 +146,7 @@ static void unsorted_put(struct arena *arena, struct chunk chunk)
     while (!overruns && !queue_admits(&arena->unsorted, chunk_bytes(chunk)))
         unsorted_release(arena);
     chunk.segment->tiles.kind[chunk.page] = CHUNK_UNSORTED;
-    zone_retire(chunk);
+    zone_note_freed(chunk);
     queue_push(&arena->unsorted, (struct queue_item){chunk_address(chunk), chunk_bytes(chunk)});
     arena->events[EVENT_UNSORTED_IN]++;
 }
@@ -175,7 +175,7 @@ void arena_hold_large(struct chunk chunk)
     arena->large_chunks--;
     arena->limbo_bytes += chunk_bytes(chunk);
     chunk.segment->tiles.kind[chunk.page] = CHUNK_UNSORTED;
-    zone_retire(chunk);
+    zone_note_freed(chunk);
     store_release(state, state_spared(load_relaxed(state)));
     heap_unlock(&arena->lock);
 }

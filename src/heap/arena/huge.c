@@ -58,7 +58,7 @@ static void describe(struct huge *huge, const struct mapping *mapping, uintptr_t
     huge->block = block_start;
     huge->body = mapping->body;
     huge->body_bytes = mapping->body_bytes;
-    if (huge->pen == NULL)
+    if (huge->pool == NULL)
         region_publish(mapping->start, mapping->reserved_bytes, &huge->region);
 }
 
@@ -69,7 +69,7 @@ static void count_live(struct huge *huge, size_t body_bytes, bool is_isolated)
     store_relaxed(&huge->is_isolated, is_isolated);
     list->live_count++;
     list->live_bytes += body_bytes;
-    list->live_stalls += huge->pen != NULL;
+    list->live_pooled += huge->pool != NULL;
     list->live_isolated += is_isolated;
 }
 
@@ -78,13 +78,13 @@ static void uncount_live(const struct huge *huge, size_t body_bytes)
     struct huge_list *list = config.huge;
     list->live_count--;
     list->live_bytes -= body_bytes;
-    list->live_stalls -= huge->pen != NULL;
+    list->live_pooled -= huge->pool != NULL;
     list->live_isolated -= load_relaxed(&huge->is_isolated);
 }
 
 static bool has_maps_to_spare(const struct huge_list *list)
 {
-    return (list->live_count - list->live_stalls) * MAPS_PER_BLOCK + list->pens.count <
+    return (list->live_count - list->live_pooled) * MAPS_PER_BLOCK + list->pools.count <
            config.policy.max_guard_maps;
 }
 
@@ -134,39 +134,40 @@ struct huge *huge_new(size_t capacity, size_t alignment)
     return huge;
 }
 
-static struct huge *stall_take_live(uint32_t stall_class, size_t body_bytes)
+static struct huge *guarded_slot_take_live(uint32_t guarded_class, size_t body_bytes)
 {
     struct huge_list *list = config.huge;
-    struct huge *stall = NULL;
+    struct huge *slot = NULL;
     heap_lock(&list->lock);
     if (list->live_isolated < config.policy.max_isolated_blocks &&
-        (list->pens.spare[stall_class] != NULL ||
-         (has_maps_to_spare(list) && pen_open(&list->pens, stall_class, &list->all)))) {
-        stall = stall_take(&list->pens, stall_class);
-        count_live(stall, body_bytes, true);
+        (list->pools.spare[guarded_class] != NULL ||
+         (has_maps_to_spare(list) && guarded_pool_open(&list->pools, guarded_class, &list->all)))) {
+        slot = guarded_slot_take(&list->pools, guarded_class);
+        count_live(slot, body_bytes, true);
     }
     heap_unlock(&list->lock);
-    return stall;
+    return slot;
 }
 
-/* As map_body, in a stall. */
-static struct huge *open_stall(struct mapping *mapping, size_t span, size_t alignment)
+/* As map_body, in a slot. */
+static struct huge *open_guarded_slot(struct mapping *mapping, size_t span, size_t alignment)
 {
     size_t page_bytes = config.policy.system_page_bytes;
     size_t body_bytes = round_up(span, page_bytes);
-    uint32_t stall_class = stall_class_for(body_bytes, page_bytes);
-    if (stall_class == STALL_CLASS_COUNT || alignment > page_bytes || !footprint_charge(body_bytes))
+    uint32_t guarded_class = guarded_class_for(body_bytes, page_bytes);
+    if (guarded_class == GUARDED_CLASS_COUNT || alignment > page_bytes ||
+        !footprint_charge(body_bytes))
         return NULL;
-    struct huge *stall = stall_take_live(stall_class, body_bytes);
-    if (stall != NULL) {
-        *mapping = (struct mapping){stall->start, stall->reserved_bytes, stall->start + page_bytes,
+    struct huge *slot = guarded_slot_take_live(guarded_class, body_bytes);
+    if (slot != NULL) {
+        *mapping = (struct mapping){slot->start, slot->reserved_bytes, slot->start + page_bytes,
                                     body_bytes};
         if (guard_remove(mapping->body, body_bytes, GUARD_LIGHT))
-            return stall;
+            return slot;
         heap_lock(&config.huge->lock);
-        uncount_live(stall, body_bytes);
-        stall->is_spent = true;
-        stall_give(&config.huge->pens, stall);
+        uncount_live(slot, body_bytes);
+        slot->is_spent = true;
+        guarded_slot_give(&config.huge->pools, slot);
         heap_unlock(&config.huge->lock);
     }
     footprint_refund(body_bytes);
@@ -177,7 +178,7 @@ struct huge *huge_new_isolated(size_t size, size_t alignment)
 {
     struct mapping mapping;
     size_t span = size_max(size, 1);
-    struct huge *huge = open_stall(&mapping, span, alignment);
+    struct huge *huge = open_guarded_slot(&mapping, span, alignment);
     if (huge == NULL && huge_isolation_limit() == ISOLATION_ALLOWED)
         huge = map_body(&mapping, span, alignment, true);
     if (huge == NULL)
@@ -306,9 +307,9 @@ static void release_oldest(struct huge_list *list)
 {
     ASSERT(heap_is_locked(&list->lock));
     struct huge *huge = (struct huge *)queue_pop(&list->quarantine).address;
-    if (huge->pen != NULL) {
+    if (huge->pool != NULL) {
         store_relaxed(&huge->state, 0);
-        stall_give(&list->pens, huge);
+        guarded_slot_give(&list->pools, huge);
         return;
     }
     region_publish(huge->start, huge->reserved_bytes, NULL);
@@ -324,7 +325,7 @@ void huge_release(struct huge *huge)
     /* The newest block does not count, or one vast block would push out all the others at once. */
     while (!queue_admits(&list->quarantine, 0))
         release_oldest(list);
-    size_t least_bytes = huge->pen != NULL ? 0 : config.policy.mapping_least_bytes;
+    size_t least_bytes = huge->pool != NULL ? 0 : config.policy.mapping_least_bytes;
     queue_push(&list->quarantine,
                (struct queue_item){(uintptr_t)huge, size_max(huge->reserved_bytes, least_bytes)});
 }
@@ -332,9 +333,9 @@ void huge_release(struct huge *huge)
 void huge_delete(struct huge *huge)
 {
     struct huge_list *list = config.huge;
-    /* Locked memory takes no light guard. Such a stall is closed as a mapping is, for good. */
-    huge->is_spent = huge->pen != NULL && !sys_advise(huge->body, huge->body_bytes, ADVICE_GUARD);
-    if ((huge->pen == NULL || huge->is_spent) && !sys_decommit(huge->body, huge->body_bytes))
+    /* Locked memory takes no light guard. Such a slot is closed as a mapping is, for good. */
+    huge->is_spent = huge->pool != NULL && !sys_advise(huge->body, huge->body_bytes, ADVICE_GUARD);
+    if ((huge->pool == NULL || huge->is_spent) && !sys_decommit(huge->body, huge->body_bytes))
         sys_advise(huge->body, huge->body_bytes, ADVICE_PURGE);
     footprint_refund(huge->body_bytes);
 
@@ -375,6 +376,6 @@ void huge_drain(void)
     heap_lock(&config.huge->lock);
     while (config.huge->quarantine.count > 0)
         release_oldest(config.huge);
-    pens_unmap_empty(&config.huge->pens);
+    guarded_pools_unmap_empty(&config.huge->pools);
     heap_unlock(&config.huge->lock);
 }

@@ -1,11 +1,11 @@
-/* The huge tier: one mapping, or one stall of a pen, for each block, which ends against the guard after it.
+/* The huge tier: one mapping, or one slot of a pool, for each block, which ends against the guard after it.
  *
  *   | guard | body: ... block canary | guard |
  *
  * A freed block's addresses stay reserved, and inaccessible, until later frees push them out. */
 #pragma once
 
-#include "heap/arena/pen.h"
+#include "heap/arena/guarded_pool.h"
 #include "heap/base/gate.h"
 #include "pure/queue.h"
 
@@ -13,12 +13,12 @@ struct huge_list {
     struct lock lock;
     struct huge *all;
     struct huge *spare;
-    struct pens pens;
+    struct guarded_pools pools;
 
     size_t live_count;
     size_t live_bytes;
-    size_t live_stalls;
-    size_t live_isolated;           /* in stalls, or in mappings of their own */
+    size_t live_pooled;
+    size_t live_isolated;           /* in slots, or in mappings of their own */
     size_t growing_threshold_bytes; /* relaxed atomic; see huge_growing_threshold */
     struct queue quarantine;        /* of records, each weighing the addresses that it reserves */
     struct queue_item quarantine_items[];
@@ -62,7 +62,7 @@ void huge_delete(struct huge *huge);
 /* Puts a deleted block in the quarantine, which under `sweep=1` comes after limbo. Under the lock. */
 void huge_release(struct huge *huge);
 
-/* Unmaps the quarantine, and the empty pens. */
+/* Unmaps the quarantine, and the empty pools. */
 void huge_drain(void);
 
 /* The size from which a block that realloc moves to grow gets a mapping, where growing needs no copy

@@ -1,4 +1,4 @@
-/* The record of a huge block, which has either a mapping of its own or a stall in a pen. */
+/* The record of a huge block, which has either a mapping of its own or a slot in a pool. */
 #pragma once
 
 #include "heap/base/address_map.h"
@@ -11,12 +11,12 @@ struct huge {
     size_t reserved_bytes;
     uintptr_t first_page; /* holds the block's start */
     bool is_isolated;     /* a sampled block, whose canary is only what its alignment leaves */
-    bool is_spent;        /* a stall that could not be guarded again, and is not used again */
+    bool is_spent;        /* a slot that could not be guarded again, and is not used again */
     bool was_condemned;   /* by the present sweep; under the lock */
     uintptr_t block;
     uintptr_t body;
-    size_t body_bytes;     /* 0 once freed */
-    struct pen *pen;       /* or NULL; fixed for the record's life */
-    struct huge *next;     /* among the spare records; under the lock */
-    struct huge *next_all; /* every record there is; under the lock */
+    size_t body_bytes;         /* 0 once freed */
+    struct guarded_pool *pool; /* or NULL; fixed for the record's life */
+    struct huge *next;         /* among the spare records; under the lock */
+    struct huge *next_all;     /* every record there is; under the lock */
 };

@@ -89,7 +89,7 @@ static void slab_delete(struct slab *slab)
     slabs->zone.sparse_pages -= sparse_pages(slab);
     set_stamp(slab, 0);
     record_give(&slabs->records, slab);
-    zone_retire(chunk);
+    zone_note_freed(chunk);
     zone_give(chunk);
     slabs->zone.events[EVENT_SLAB_DELETE]++;
 }

@@ -39,7 +39,7 @@ static bool add_leaves(struct root_entry *entry, bool for_slabs)
     return true;
 }
 
-static bool cover(uintptr_t start, size_t bytes, bool for_slabs)
+static bool add_range(uintptr_t start, size_t bytes, bool for_slabs)
 {
     uint64_t last = root_index(start + bytes - 1);
     if (last >= ROOT_LENGTH)
@@ -117,7 +117,7 @@ static uintptr_t reserve_anywhere(size_t bytes, size_t alignment)
 
 static bool admit(uintptr_t start, size_t bytes, bool for_slabs)
 {
-    if (!cover(start, bytes, for_slabs)) {
+    if (!add_range(start, bytes, for_slabs)) {
         sys_unmap(start, bytes);
         return false;
     }

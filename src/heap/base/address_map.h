@@ -5,10 +5,10 @@
 #include "heap/base/config.h"
 #include "pure/map_entry.h"
 
-/* A segment, a huge block's mapping or a pen. The first member of each, and fixed for the record's life. */
+/* A segment, a huge block's mapping or a pool. The first member of each, and fixed for the record's life. */
 struct region {
-    bool is_huge; /* true of a pen too */
-    bool is_pen;
+    bool is_huge; /* true of a pool too */
+    bool is_pool;
 };
 
 /* The leaves for 2 GiB of addresses. Only slab segments need the second, which is much the larger. */

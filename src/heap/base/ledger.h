@@ -31,8 +31,8 @@ struct ledger {
     uint8_t discarding;
     uint8_t light_guards; /* enum light_guards, in guard.c */
     bool has_named_limit; /* in a notice; exchanged, as is the next */
-    bool has_named_blindness;
-    int scan_error; /* of the last blind sweep */
+    bool has_named_scan_error;
+    int scan_error; /* of the last sweep that failed */
 };
 
 void ledger_start(void);

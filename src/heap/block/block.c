@@ -83,10 +83,10 @@ struct block block_claim(uintptr_t pointer, const struct claim *claim)
     return block;
 }
 
-void block_retire(struct cache *cache, const struct block *block)
+void block_free(struct cache *cache, const struct block *block)
 {
     if (block->tier != TIER_SMALL) {
-        wide_retire(cache, block);
+        wide_free(cache, block);
         return;
     }
     if (config.policy.sweeps) {

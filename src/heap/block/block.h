@@ -16,7 +16,7 @@ uintptr_t block_allocate(struct cache *cache, const struct request *request, uin
  * the next three must follow. */
 struct block block_claim(uintptr_t pointer, const struct claim *claim);
 /* Wipes the block and puts it in quarantine. */
-void block_retire(struct cache *cache, const struct block *block);
+void block_free(struct cache *cache, const struct block *block);
 /* Gives the block back to its owner, with `block->word` as its state. */
 void block_restore(const struct block *block);
 /* Changes its size if that needs no copy, and otherwise restores it. A huge block may move. */

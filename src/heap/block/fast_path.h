@@ -8,7 +8,7 @@
 
 #include "heap/block/block.h"
 #include "heap/block/small.h"
-#include "heap/block/spare.h"
+#include "sweep/mark.h"
 
 #include "sys/thread.h"
 

@@ -58,7 +58,8 @@ static struct holdings count_holdings(void)
             holdings.live_bytes -= cache->limbo_blocks[size_class] * class_stride(size_class);
     }
     heap_lock(&config.huge->lock);
-    holdings.writable_bytes += config.huge->live_bytes + config.huge->pens.count * PEN_BYTES;
+    holdings.writable_bytes +=
+        config.huge->live_bytes + config.huge->pools.count * GUARDED_POOL_BYTES;
     for (const struct huge *huge = config.huge->all; huge != NULL; huge = huge->next_all) {
         uint64_t word = load_acquire(&huge->state);
         holdings.live_bytes += state_is_live(word) ? state_size(word) : 0;

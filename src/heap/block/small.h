@@ -110,7 +110,7 @@ static ALWAYS_INLINE void small_retire(struct bin *bin, const struct slot *slot,
         *window_bytes(block, window_in_slot(slot->stride, size)) = 0;
 }
 
-/* Wipes a claimed block, and puts it in limbo (scan/limbo.h). `word` is its state word. */
+/* Wipes a claimed block, and puts it in limbo (sweep/limbo.h). `word` is its state word. */
 static ALWAYS_INLINE void small_hold(struct cache *cache, const struct slot *slot, uintptr_t block,
                                      uint16_t word)
 {

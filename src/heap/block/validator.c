@@ -24,7 +24,7 @@ static struct block large_from(struct segment *segment, uintptr_t base, uint32_t
 }
 
 /* Freed blocks leave their words behind for reports, so a live block has the first claim.
- * proofs/theorems/cover.c repeats this search. */
+ * proofs/theorems/back_pointers.c repeats this search. */
 static struct block find_large(struct segment *segment, uintptr_t address)
 {
     uintptr_t base = load_relaxed(&segment->base);
@@ -32,10 +32,11 @@ static struct block find_large(struct segment *segment, uintptr_t address)
         return no_block; /* the record has just been vacated */
     uint32_t page = (uint32_t)((address - base) / PAGE_BYTES);
     struct block freed = no_block;
-    uint32_t near_pages = cover_near_pages(page);
+    uint32_t near_pages = pages_to_back_pointer(page);
     for (uint32_t back = 0; back <= near_pages; back++) {
-        uint32_t first =
-            back < near_pages ? page - back : load_relaxed(&segment->cover[page / COVER_PAGES]);
+        uint32_t first = back < near_pages
+                             ? page - back
+                             : load_relaxed(&segment->back_pointers[page / BACK_POINTER_PAGES]);
         struct block block = large_from(segment, base, first, address);
         if (state_is_live(block.word))
             return block;

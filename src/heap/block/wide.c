@@ -27,13 +27,13 @@ static void erase_canary(const struct block *block)
     bytes_clear(block->start + block->size, block_seal(block).canary_bytes);
 }
 
-static void write_cover(const struct block *block)
+static void write_back_pointers(const struct block *block)
 {
     struct chunk chunk = block->chunk;
     struct range entries =
-        cover_entries(chunk.page, block_pages(block->start % PAGE_BYTES, block->size));
-    for (size_t group = entries.start; group < entries.end; group++)
-        store_relaxed(&chunk.segment->cover[group], (uint16_t)chunk.page);
+        back_pointers_of(chunk.page, block_pages(block->start % PAGE_BYTES, block->size));
+    for (size_t i = entries.start; i < entries.end; i++)
+        store_relaxed(&chunk.segment->back_pointers[i], (uint16_t)chunk.page);
 }
 
 /* Seals a block that the caller holds, and makes it live. */
@@ -42,7 +42,7 @@ static uintptr_t issue(const struct block *block, enum family family, bool is_wa
     ASSERT(!state_is_live(peek(wide_state(block))));
     write_seal(block);
     if (block->tier == TIER_LARGE)
-        write_cover(block);
+        write_back_pointers(block);
     store_release(wide_state(block),
                   state_make(family, is_watched, block->start % PAGE_BYTES, block->size));
     return block->start;
@@ -157,13 +157,13 @@ static size_t written_end(const struct block *block)
 }
 
 /* `is_cached` says that the cache's quarantine has room for the chunk. */
-static void retire_large(struct cache *cache, const struct block *block, bool is_cached)
+static void free_large(struct cache *cache, const struct block *block, bool is_cached)
 {
     struct chunk chunk = block->chunk;
     size_t offset = block->start % PAGE_BYTES;
     erase_canary(block);
-    large_retire(chunk, config.policy.checks_seals ? offset - (offset != 0) : 0, written_end(block),
-                 &cache->random);
+    large_wipe(chunk, config.policy.checks_seals ? offset - (offset != 0) : 0, written_end(block),
+               &cache->random);
     if (is_cached) {
         queue_push(&cache->large_quarantine,
                    (struct queue_item){chunk_address(chunk), chunk_bytes(chunk)});
@@ -180,17 +180,17 @@ static void retire_large(struct cache *cache, const struct block *block, bool is
     arena_hold_large(chunk);
 }
 
-void wide_retire(struct cache *cache, const struct block *block)
+void wide_free(struct cache *cache, const struct block *block)
 {
     if (block->tier == TIER_LARGE) {
-        retire_large(cache, block, cache_make_large_room(cache, chunk_pages(block->chunk)));
+        free_large(cache, block, cache_make_large_room(cache, chunk_pages(block->chunk)));
         return;
     }
-    /* In limbo it keeps its addresses, and outside a pen one of the process's mappings. */
+    /* In limbo it keeps its addresses, and outside a pool one of the process's mappings. */
     size_t footprint = peek(&config.ledger->footprint_bytes);
     cache->unpaid_bytes +=
         size_max(block->huge->reserved_bytes / ADDRESSES_PER_WEIGHT,
-                 block->huge->pen == NULL ? footprint / MAPPINGS_PER_FOOTPRINT : 0);
+                 block->huge->pool == NULL ? footprint / MAPPINGS_PER_FOOTPRINT : 0);
     huge_delete(block->huge);
 }
 
@@ -203,7 +203,7 @@ bool wide_try_free(struct cache *cache, const struct block *block)
     wide_claim(block);
     bool has_room = cache_try_make_large_room(cache, chunk_pages(block->chunk));
     if (has_room)
-        retire_large(cache, block, true);
+        free_large(cache, block, true);
     else
         store_release(wide_state(block), block->word);
     return has_room;
@@ -224,7 +224,7 @@ static bool resize_large(struct cache *cache, const struct block *block, size_t 
         pages_verify_zero(chunk.segment, chunk.page + old_pages, chunk_pages(chunk) - old_pages);
     }
     if (size < block->size)
-        large_retire(chunk, offset + size, written_end(block), &cache->random);
+        large_wipe(chunk, offset + size, written_end(block), &cache->random);
     if (pages < old_pages)
         arena_give_large(chunk, (uint32_t)pages);
     return true;
@@ -236,7 +236,7 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size)
     size_t capacity = plan_huge_capacity(block->size, size, huge_capacity(huge),
                                          size < block->size ? mapping_threshold(true) : 0,
                                          config.policy.system_page_bytes);
-    if (capacity == 0 || huge->pen != NULL)
+    if (capacity == 0 || huge->pool != NULL)
         return false;
     if (capacity != huge_capacity(huge)) {
         if (!(capacity > size && huge_resize(huge, capacity)) && !huge_resize(huge, size) &&

@@ -16,7 +16,7 @@ uintptr_t wide_try_allocate(struct cache *cache, size_t size, enum family family
 bool wide_try_free(struct cache *cache, const struct block *block);
 
 void wide_claim(const struct block *block);
-void wide_retire(struct cache *cache, const struct block *block);
+void wide_free(struct cache *cache, const struct block *block);
 /* Makes a claimed block live at a new size, or else returns false and leaves it claimed. */
 bool wide_resize(struct cache *cache, struct block *block, size_t size);
 

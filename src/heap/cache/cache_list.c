@@ -209,17 +209,17 @@ bool caches_are_aside(void)
     return !list_is_empty(&config.caches->lists, ASIDE_LIST);
 }
 
-void cache_bequeath(struct cache *cache)
+void cache_hand_over(struct cache *cache)
 {
     cache_enter(cache->shared);
     cache_drain(cache, cache->shared);
     cache_leave(cache->shared);
 }
 
-void cache_retire(struct cache *cache)
+void cache_destroy(struct cache *cache)
 {
     cache_enter(cache);
-    cache_bequeath(cache);
+    cache_hand_over(cache);
     cache_leave(cache);
     heap_lock(&config.caches->lock);
     detach(cache);

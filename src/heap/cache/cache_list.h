@@ -40,6 +40,6 @@ void caches_end_aside(bool are_lost);
 bool caches_are_aside(void);
 
 /* Inside the cache's section: empties it, and passes its quarantine on to its arena's shared cache. */
-void cache_bequeath(struct cache *cache);
+void cache_hand_over(struct cache *cache);
 /* Does that for a cache that nobody will use again, and returns it to the pool. No lock may be held. */
-void cache_retire(struct cache *cache);
+void cache_destroy(struct cache *cache);

@@ -111,7 +111,7 @@ static void drain_if_idle(struct cache *cache, uint64_t now_ms, struct purge *pu
         if (cache->kind == CACHE_SHARED)
             cache_drain(cache, NULL);
         else
-            cache_bequeath(cache);
+            cache_hand_over(cache);
     }
     heap_unlock(&cache->lock);
 }

@@ -62,5 +62,5 @@ void explicit_destroy(uint64_t id)
     cache->id = 0;
     store_release(&config.caches->explicit_ids[id % EXPLICIT_MAX_COUNT].cache, NULL);
     cache_leave(cache);
-    cache_retire(cache);
+    cache_destroy(cache);
 }

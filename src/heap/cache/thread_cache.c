@@ -17,7 +17,7 @@ static void on_thread_exit(void *cache)
     thread->cache = NULL;
     thread->call = "thread exit";
     if (!is_wrecked())
-        cache_retire(cache);
+        cache_destroy(cache);
 }
 
 void thread_caches_start(void)

@@ -69,7 +69,7 @@ static bool probe_finds_data(struct chunk chunk, size_t from, size_t to, uint64_
                            PAGE_BYTES);
 }
 
-void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random)
+void large_wipe(struct chunk chunk, size_t from, size_t to, uint64_t *random)
 {
     struct segment *segment = chunk.segment;
     uint32_t page = chunk.page + (uint32_t)(from / PAGE_BYTES);

@@ -14,7 +14,7 @@ void large_guard(struct chunk chunk);
 bool large_unguard(struct chunk chunk);
 
 /* Records that the bytes between two offsets have been in use, and wipes them if wiping is on. */
-void large_retire(struct chunk chunk, size_t from, size_t to, uint64_t *random);
+void large_wipe(struct chunk chunk, size_t from, size_t to, uint64_t *random);
 
 /* Looks for writes into a free chunk: in all its dirty pages, or else at its ends and in samples. */
 void large_verify(struct chunk chunk, bool is_whole, uint64_t *random);

@@ -9,7 +9,7 @@
 #include "heap/base/address_map.h"
 #include "heap/base/fault.h"
 #include "heap/base/ledger.h"
-#include "pure/cover.h"
+#include "pure/back_pointers.h"
 #include "pure/marking.h"
 #include "pure/page_states.h"
 #include "pure/tiles.h"
@@ -45,9 +45,9 @@ struct segment {
     uint8_t guard[SEGMENT_MAX_PAGES];
     uint8_t forks[SEGMENT_MAX_PAGES]; /* the ledger's count when a large block was issued */
 
-    /* Atomic. `state` counts at a large block's first page. `cover` gives, for every 64th page of
+    /* Atomic. `state` counts at a large block's first page. `back_pointers` gives, for every 64th page of
      * a live block, its first page, which bounds the search from an interior pointer. */
-    uint16_t cover[SEGMENT_MAX_PAGES / COVER_PAGES];
+    uint16_t back_pointers[SEGMENT_MAX_PAGES / BACK_POINTER_PAGES];
     uint64_t state[SEGMENT_MAX_PAGES];
     uint64_t holes[SEGMENT_MAX_PAGES / 64]; /* relaxed; a bit for each page of a hole */
 

@@ -206,7 +206,7 @@ bool zone_extend(struct chunk chunk, uint32_t pages)
     return true;
 }
 
-void zone_retire(struct chunk chunk)
+void zone_note_freed(struct chunk chunk)
 {
     struct segment *segment = chunk.segment;
     uint32_t pages = chunk_pages(chunk);

@@ -75,8 +75,8 @@ struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pag
 /* Lengthens a used chunk to `pages` at the expense of a free one after it. */
 bool zone_extend(struct chunk chunk, uint32_t pages);
 /* For a used chunk that has been freed: its dirty pages are idle from now on. */
-void zone_retire(struct chunk chunk);
-/* Merges a retired chunk with its free neighbours, and lists it. */
+void zone_note_freed(struct chunk chunk);
+/* Merges a freed chunk with its free neighbours, and lists it. */
 void zone_give(struct chunk chunk);
 /* Unmaps a segment's clean free chunks and its gaps, to save addresses. */
 void zone_punch_holes(struct segment *segment);

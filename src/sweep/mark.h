@@ -1,4 +1,4 @@
-/* Marking, for a sweep (scan/sweep.h): a word that points into a condemned block, or just past it,
+/* Marking, for a sweep (sweep/sweep.h): a word that points into a condemned block, or just past it,
  * spares that block. None of this needs a lock. */
 #pragma once
 
@@ -8,12 +8,12 @@
 #include "pure/marking.h"
 
 /* Another thread may be writing the words. */
-void spare_targets(struct sieve sieve, const uint64_t *words, size_t count);
+void spare_targets(struct filter filter, const uint64_t *words, size_t count);
 
 /* For bytes that realloc has just copied, perhaps to where the scan has been, before it wipes the
  * original. */
 static inline void spare_copied(const void *copy, size_t bytes)
 {
     if (UNLIKELY(load_relaxed(&config.ledger->is_marking)))
-        spare_targets((struct sieve){PAGE_BYTES, ADDRESS_LIMIT}, copy, bytes / sizeof(uint64_t));
+        spare_targets((struct filter){PAGE_BYTES, ADDRESS_LIMIT}, copy, bytes / sizeof(uint64_t));
 }

@@ -15,6 +15,6 @@ struct chores {
     uint32_t patrol_laps_due;
 };
 
-/* Does a bounded amount of work. `is_stirred` says that the program has used the heap since the last
+/* Does a bounded amount of work. `was_used` says that the program has used the heap since the last
  * round. Returns the milliseconds until the next, or CHORES_DONE if only such use can make work. */
-uint64_t chores_round(struct chores *chores, bool is_stirred);
+uint64_t chores_round(struct chores *chores, bool was_used);

@@ -1,7 +1,7 @@
 /* One consistent count of everything in the heap. All statistics come from it. */
 #pragma once
 
-#include "heap/inspect/census_sums.h"
+#include "inspect/census_sums.h"
 
 /* Pauses all caches and takes every lock, so that nothing changes. No lock may be held, and the
  * caller must not allocate until heap_thaw. */

@@ -1,4 +1,4 @@
-#include "heap/inspect/census.h"
+#include "inspect/census.h"
 
 #include "heap/arena/arena_list.h"
 #include "heap/arena/huge.h"

@@ -1,9 +1,9 @@
-#include "heap/inspect/patrol.h"
+#include "inspect/patrol.h"
 
 #include "heap/base/metadata.h"
-#include "heap/inspect/patrol_freed.h"
-#include "heap/inspect/patrol_live.h"
-#include "heap/inspect/patrol_work.h"
+#include "inspect/patrol_freed.h"
+#include "inspect/patrol_live.h"
+#include "inspect/patrol_work.h"
 #include "sys/thread.h"
 
 enum {

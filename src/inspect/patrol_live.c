@@ -1,10 +1,10 @@
-#include "heap/inspect/patrol_live.h"
+#include "inspect/patrol_live.h"
 
 #include "heap/arena/arena_list.h"
 #include "heap/block/small.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/cache_pause.h"
-#include "heap/inspect/patrol_work.h"
+#include "inspect/patrol_work.h"
 #include "sys/thread.h"
 
 enum {

@@ -1,9 +1,9 @@
-#include "heap/inspect/chores.h"
+#include "inspect/chores.h"
 
 #include "heap/base/ledger.h"
 #include "heap/cache/decay.h"
-#include "heap/inspect/patrol.h"
-#include "heap/scan/sweep.h"
+#include "inspect/patrol.h"
+#include "sweep/sweep.h"
 #include "sys/thread.h"
 
 enum {
@@ -18,13 +18,13 @@ enum {
     PATROL_LAPS = 2,
 };
 
-static uint64_t decay_round(struct chores *chores, uint64_t now_ms, bool is_stirred)
+static uint64_t decay_round(struct chores *chores, uint64_t now_ms, bool was_used)
 {
     uint64_t lap_ms = size_max(config.policy.decay_interval_ms, LAP_LEAST_MS);
     size_t footprint = load_relaxed(&config.ledger->footprint_bytes);
     decay_step(now_ms, lap_ms);
     /* The laps of a vast heap outlast their interval, so progress earns more time too. */
-    if (is_stirred || load_relaxed(&config.ledger->footprint_bytes) < footprint)
+    if (was_used || load_relaxed(&config.ledger->footprint_bytes) < footprint)
         chores->decay_until_ms = now_ms + DECAY_LAPS * lap_ms;
     if (now_ms >= chores->decay_until_ms || tuning_get(TUNING_TRIM_THRESHOLD) == UINT64_MAX)
         return CHORES_DONE;
@@ -32,9 +32,9 @@ static uint64_t decay_round(struct chores *chores, uint64_t now_ms, bool is_stir
     return due_ms == 0 ? STEP_PAUSE_MS : size_max(size_above(due_ms, now_ms), LAP_LEAST_MS);
 }
 
-static uint64_t patrol_round(struct chores *chores, uint64_t now_ms, bool is_stirred)
+static uint64_t patrol_round(struct chores *chores, uint64_t now_ms, bool was_used)
 {
-    if (is_stirred && config.policy.patrol_blocks != 0)
+    if (was_used && config.policy.patrol_blocks != 0)
         chores->patrol_laps_due = PATROL_LAPS;
     if (chores->patrol_laps_due != 0 && now_ms >= chores->patrol_due_ms) {
         chores->patrol_laps_due -= patrol_at_leisure();
@@ -44,11 +44,11 @@ static uint64_t patrol_round(struct chores *chores, uint64_t now_ms, bool is_sti
 }
 
 /* Once the program has been quiet for a lap of decay, what it left in limbo is judged too. */
-static uint64_t sweep_round(struct chores *chores, uint64_t now_ms, bool is_stirred)
+static uint64_t sweep_round(struct chores *chores, uint64_t now_ms, bool was_used)
 {
     if (!config.policy.sweeps)
         return CHORES_DONE;
-    if (is_stirred)
+    if (was_used)
         chores->sweep_due_ms = now_ms + size_max(config.policy.decay_interval_ms, LAP_LEAST_MS);
     sys_thread()->call = "sweep";
     if (sweep_at_leisure(false))
@@ -59,13 +59,13 @@ static uint64_t sweep_round(struct chores *chores, uint64_t now_ms, bool is_stir
     return sweep_at_leisure(true) ? STEP_PAUSE_MS : CHORES_DONE;
 }
 
-uint64_t chores_round(struct chores *chores, bool is_stirred)
+uint64_t chores_round(struct chores *chores, bool was_used)
 {
     uint64_t now_ms = clock_ms();
-    uint64_t sweep_pause_ms = sweep_round(chores, now_ms, is_stirred);
+    uint64_t sweep_pause_ms = sweep_round(chores, now_ms, was_used);
     sys_thread()->call = "decay";
     uint64_t decay_pause_ms =
-        decay_round(chores, now_ms, is_stirred || sweep_pause_ms == STEP_PAUSE_MS);
+        decay_round(chores, now_ms, was_used || sweep_pause_ms == STEP_PAUSE_MS);
     return size_min(size_min(sweep_pause_ms, decay_pause_ms),
-                    patrol_round(chores, now_ms, is_stirred));
+                    patrol_round(chores, now_ms, was_used));
 }

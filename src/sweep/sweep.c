@@ -1,12 +1,12 @@
-#include "heap/scan/sweep.h"
+#include "sweep/sweep.h"
 
 #include "heap/base/gate.h"
 #include "heap/base/ledger.h"
 #include "heap/base/metadata.h"
 #include "heap/base/zeros.h"
-#include "heap/block/spare.h"
-#include "heap/scan/limbo.h"
-#include "heap/scan/scanner.h"
+#include "sweep/limbo.h"
+#include "sweep/mark.h"
+#include "sweep/scanner.h"
 #include "sys/spawn.h"
 
 enum {
@@ -87,7 +87,7 @@ static void begin(struct sweep *sweep)
     subtract_relaxed(&sweep->freed_bytes, load_relaxed(&sweep->freed_bytes));
     sweep->step_bytes =
         full_bytes / PACE / (expected_work(sweep) / config.policy.sweep_step_bytes + 1);
-    sweep->walk = (struct limbo_walk){.sieve = EMPTY_SIEVE};
+    sweep->walk = (struct limbo_walk){.filter = EMPTY_FILTER};
     sweep->has_listed = false;
     store_relaxed(&sweep->due_bytes, 0);
     store_relaxed(&sweep->late_bytes, full_bytes / PACE);
@@ -97,7 +97,7 @@ static void begin(struct sweep *sweep)
 static void end(struct sweep *sweep)
 {
     struct ledger *ledger = config.ledger;
-    add_relaxed(sweep->walk.is_blind ? &ledger->blind_sweeps : &ledger->sweeps, 1);
+    add_relaxed(sweep->walk.has_failed ? &ledger->blind_sweeps : &ledger->sweeps, 1);
     store_relaxed(&ledger->held_bytes, sweep->walk.spared_bytes);
     sweep->last_work_bytes = sweep->walk.work_bytes;
     sweep->kept_bytes = sweep->walk.live_bytes;
@@ -109,13 +109,13 @@ static void end(struct sweep *sweep)
 
 static void take_words(const uint64_t *words, size_t count, void *walk)
 {
-    spare_targets(((const struct limbo_walk *)walk)->sieve, words, count);
+    spare_targets(((const struct limbo_walk *)walk)->filter, words, count);
 }
 
-static bool is_covered(uintptr_t page)
+static bool is_left_out(uintptr_t page)
 {
     for (size_t offset = 0; offset < config.policy.system_page_bytes; offset += PAGE_BYTES) {
-        if (!limbo_covers(page + offset))
+        if (!limbo_leaves_out(page + offset))
             return false;
     }
     return true;
@@ -137,7 +137,7 @@ static NEVER_INLINE bool scan_on(struct sweep *sweep, size_t most_work_bytes)
     __builtin_unwind_init();
     struct limbo_walk *walk = &sweep->walk;
     struct scan scan = {
-        .scanner = sweep->scanner, .take = take_words, .context = walk, .leaves_out = is_covered};
+        .scanner = sweep->scanner, .take = take_words, .context = walk, .leaves_out = is_left_out};
     if (!sweep->has_listed)
         scan_restart(&scan);
     sweep->has_listed = true;
@@ -148,7 +148,7 @@ static NEVER_INLINE bool scan_on(struct sweep *sweep, size_t most_work_bytes)
     walk->work_bytes += scan.work_bytes;
     walk->live_bytes += scan.outside_bytes;
     if (scan.error != 0) {
-        walk->is_blind = true;
+        walk->has_failed = true;
         store_relaxed(&config.ledger->scan_error, scan.error);
     }
     return is_done;
@@ -159,7 +159,7 @@ static void go_on(struct sweep *sweep, size_t work_bytes, bool may_scan)
 {
     size_t most = sweep->walk.work_bytes + work_bytes;
     if (sweep->phase == PHASE_CONDEMNING && limbo_condemn(&sweep->walk, most))
-        enter(sweep, sweep->walk.sieve.highest != 0 ? PHASE_READING_SLABS : PHASE_JUDGING);
+        enter(sweep, sweep->walk.filter.highest != 0 ? PHASE_READING_SLABS : PHASE_JUDGING);
     if (sweep->phase == PHASE_READING_SLABS && limbo_read_slabs(&sweep->walk, most))
         enter(sweep, PHASE_SCANNING);
     if (sweep->phase == PHASE_SCANNING && may_scan && scan_on(sweep, most))

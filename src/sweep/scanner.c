@@ -1,4 +1,4 @@
-#include "heap/scan/scanner.h"
+#include "sweep/scanner.h"
 
 #include "heap/base/address_map.h"
 #include "heap/base/config.h"

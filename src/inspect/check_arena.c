@@ -1,4 +1,4 @@
-#include "heap/inspect/check_arena.h"
+#include "inspect/check_arena.h"
 
 #include "heap/base/zeros.h"
 #include "heap/block/seal.h"

@@ -1,11 +1,11 @@
-#include "heap/inspect/check.h"
+#include "inspect/check.h"
 
 #include "heap/arena/arena_list.h"
 #include "heap/block/seal.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/limits.h"
-#include "heap/inspect/census.h"
-#include "heap/inspect/check_arena.h"
+#include "inspect/census.h"
+#include "inspect/check_arena.h"
 
 static void mark_small(struct entry entry, uint32_t size_class, bool marked)
 {
@@ -108,15 +108,15 @@ static void check_huge(struct tally *tally)
     size_t live_bytes = 0;
     size_t freed_count = 0;
     size_t isolated_count = 0;
-    size_t used_stalls = 0;
-    size_t live_stalls = 0;
+    size_t used_slots = 0;
+    size_t live_pooled = 0;
     for (struct huge *huge = config.huge->all; huge != NULL; huge = huge->next_all) {
         uint64_t word = load_acquire(&huge->state);
         freed_count += word != 0 && !state_is_live(word) && !state_is_in_limbo(word);
-        used_stalls += word != 0 && huge->pen != NULL;
+        used_slots += word != 0 && huge->pool != NULL;
         if (!state_is_live(word))
             continue;
-        live_stalls += huge->pen != NULL;
+        live_pooled += huge->pool != NULL;
         isolated_count += load_relaxed(&huge->is_isolated);
         struct block block = block_find(huge->body);
         expect(block.tier == TIER_HUGE && block.huge == huge && block.size <= huge_capacity(huge),
@@ -125,11 +125,12 @@ static void check_huge(struct tally *tally)
         tally->live_blocks[ROW_HUGE]++;
         live_bytes += huge->body_bytes;
     }
-    for (const struct pen *pen = config.huge->pens.mapped; pen != NULL; pen = pen->next)
-        used_stalls -= pen->used_stalls;
+    for (const struct guarded_pool *pool = config.huge->pools.mapped; pool != NULL;
+         pool = pool->next)
+        used_slots -= pool->used_slots;
     expect(live_bytes == config.huge->live_bytes && freed_count == config.huge->quarantine.count &&
-               isolated_count == config.huge->live_isolated && used_stalls == 0 &&
-               live_stalls == config.huge->live_stalls,
+               isolated_count == config.huge->live_isolated && used_slots == 0 &&
+               live_pooled == config.huge->live_pooled,
            "the huge blocks' counts add up", 0);
     expect(tuning_get(TUNING_MMAP_THRESHOLD) <= config.policy.segment_bytes / 2,
            "a block above half a segment is huge", 0);

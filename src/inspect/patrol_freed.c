@@ -1,11 +1,11 @@
-#include "heap/inspect/patrol_freed.h"
+#include "inspect/patrol_freed.h"
 
 #include "heap/arena/arena_list.h"
 #include "heap/block/small.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/cache_pause.h"
-#include "heap/inspect/patrol_work.h"
 #include "heap/pages/large_pages.h"
+#include "inspect/patrol_work.h"
 #include "sys/thread.h"
 
 /* A cache's stores of freed blocks are its bins, and then these. */

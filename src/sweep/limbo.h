@@ -8,15 +8,15 @@
 #include "heap/arena/huge_record.h"
 #include "pure/marking.h"
 
-/* A walk over the whole heap that can stop and go on. Start it with zeros, and an empty sieve. */
+/* A walk over the whole heap that can stop and go on. Start it with zeros, and an empty filter. */
 struct limbo_walk {
     uint32_t zone; /* two for each arena; after them come the huge blocks */
     uint32_t segment;
     uint32_t page;
     struct huge *huge;
-    size_t work_bytes;  /* done, as that many bytes read */
-    struct sieve sieve; /* passes all pointers to the blocks that it has condemned */
-    bool is_blind;      /* the scan has failed, so the judgement is to release nothing */
+    size_t work_bytes;    /* done, as that many bytes read */
+    struct filter filter; /* passes all pointers to the blocks that it has condemned */
+    bool has_failed;      /* the scan has failed, so the judgement is to release nothing */
     size_t spared_bytes;
     size_t live_bytes; /* that limbo_condemn has passed; the sweep adds what is outside the heap */
 };
@@ -30,4 +30,4 @@ bool limbo_read_slabs(struct limbo_walk *walk, size_t most_work_bytes);
 bool limbo_judge(struct limbo_walk *walk, size_t most_work_bytes);
 
 /* Whether the scanner can leave a page out: it is in limbo, or for limbo_read_slabs. Needs no lock. */
-bool limbo_covers(uintptr_t page_start);
+bool limbo_leaves_out(uintptr_t page_start);

@@ -1,4 +1,4 @@
-#include "heap/inspect/census_sums.h"
+#include "inspect/census_sums.h"
 
 #include "pure/cache_bins.h"
 

@@ -1,9 +1,9 @@
-#include "heap/block/spare.h"
+#include "sweep/mark.h"
 
 #include "heap/block/validator.h"
 
 enum {
-    SIEVE_WORDS = 256
+    FILTER_WORDS = 256
 };
 
 /* A stale look-up may reach another block's word, which at worst spares that one. */
@@ -20,7 +20,7 @@ static void spare_wide(uintptr_t address)
     if (region == NULL)
         return;
     if (region->is_huge) {
-        /* A sampled block may end where the next stall begins. */
+        /* A sampled block may end where the next slot begins. */
         uint64_t *own = &huge_at(region, address)->state;
         uint64_t *before = &huge_at(region, address - (address % REGION_BYTES != 0))->state;
         SPARE(own);
@@ -34,14 +34,15 @@ static void spare_wide(uintptr_t address)
         SPARE(&segment->state[after - 1]);
 }
 
-void spare_targets(struct sieve sieve, const uint64_t *words, size_t count)
+void spare_targets(struct filter filter, const uint64_t *words, size_t count)
 {
-    for (size_t done = 0; done < count; done += SIEVE_WORDS) {
-        uint64_t near[SIEVE_WORDS];
-        uint16_t places[SIEVE_WORDS];
-        size_t near_count = copy_lines_within(
-            near, words + done, size_min(count - done, SIEVE_WORDS), sieve.lowest, sieve.highest);
-        size_t found = sieve_words(sieve, near, near_count, places);
+    for (size_t done = 0; done < count; done += FILTER_WORDS) {
+        uint64_t near[FILTER_WORDS];
+        uint16_t places[FILTER_WORDS];
+        size_t near_count =
+            copy_lines_within(near, words + done, size_min(count - done, FILTER_WORDS),
+                              filter.lowest, filter.highest);
+        size_t found = filter_words(filter, near, near_count, places);
         for (size_t i = 0; i < found; i++) {
             struct slot slot;
             if (LIKELY(slot_find(near[places[i]], &slot)))

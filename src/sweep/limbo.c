@@ -1,10 +1,10 @@
-#include "heap/scan/limbo.h"
+#include "sweep/limbo.h"
 
 #include "heap/arena/arena_list.h"
 #include "heap/base/zeros.h"
-#include "heap/block/spare.h"
 #include "heap/block/validator.h"
 #include "heap/pages/large_pages.h"
+#include "sweep/mark.h"
 
 enum {
     /* What each of these costs, in bytes read. */
@@ -36,7 +36,7 @@ static void condemn_slab(struct chunk chunk, struct limbo_walk *walk)
     slab->condemned_count = (uint16_t)count;
     walk->live_bytes += (size_t)live * config.layouts[slab->size_class].stride;
     if (count != 0)
-        walk->sieve = sieve_with(walk->sieve, chunk_address(chunk), chunk_bytes(chunk));
+        walk->filter = filter_with(walk->filter, chunk_address(chunk), chunk_bytes(chunk));
     walk->work_bytes += (size_t)slot_count * SLOT_WORK;
 }
 
@@ -49,7 +49,7 @@ static void condemn_large(struct chunk chunk, struct limbo_walk *walk)
     uint64_t *state = &chunk.segment->state[chunk.page];
     store_relaxed(state, state_condemned(load_relaxed(state)));
     mark_pages(chunk, (uint16_t)(chunk.page + 1));
-    walk->sieve = sieve_with(walk->sieve, chunk_address(chunk), chunk_bytes(chunk));
+    walk->filter = filter_with(walk->filter, chunk_address(chunk), chunk_bytes(chunk));
 }
 
 static void condemn_huge(struct huge *huge, struct limbo_walk *walk)
@@ -61,7 +61,7 @@ static void condemn_huge(struct huge *huge, struct limbo_walk *walk)
     }
     store_relaxed(&huge->state, state_condemned(word));
     huge->was_condemned = true;
-    walk->sieve = sieve_with(walk->sieve, huge->start, huge->reserved_bytes);
+    walk->filter = filter_with(walk->filter, huge->start, huge->reserved_bytes);
 }
 
 /* Reads only dirty pages, so the others must have been verified. */
@@ -109,8 +109,8 @@ static void judge_slab(struct chunk chunk, struct limbo_walk *walk)
         if (!state_is_condemned(word))
             continue;
         store_relaxed(&slab->state[slot],
-                      (uint16_t)(walk->is_blind ? state_spared(word) : state_released(word)));
-        if (walk->is_blind)
+                      (uint16_t)(walk->has_failed ? state_spared(word) : state_released(word)));
+        if (walk->has_failed)
             continue;
         verify_slot(chunk, start + slot_offset(&layout, slot), layout.stride, walk);
         slots_put(&slab->slots, layout.slot_count, slot);
@@ -132,7 +132,7 @@ static void judge_large(struct chunk chunk, struct limbo_walk *walk)
     walk->work_bytes += CALL_WORK + large_verify_every_page(chunk);
     uint64_t *state = &chunk.segment->state[chunk.page];
     uint64_t word = load_relaxed(state);
-    if (state_is_condemned(word) && !walk->is_blind) {
+    if (state_is_condemned(word) && !walk->has_failed) {
         store_relaxed(state, state_released(word));
         arena_release_large(chunk);
         return;
@@ -151,7 +151,7 @@ static void judge_huge(struct huge *huge, struct limbo_walk *walk)
     huge->was_condemned = false;
     walk->work_bytes += CALL_WORK;
     uint64_t word = load_relaxed(&huge->state);
-    bool is_released = state_is_condemned(word) && !walk->is_blind;
+    bool is_released = state_is_condemned(word) && !walk->has_failed;
     store_relaxed(&huge->state, is_released ? state_released(word) : state_spared(word));
     if (is_released)
         huge_release(huge);
@@ -173,7 +173,7 @@ static void read_slab(struct chunk chunk, struct limbo_walk *walk)
         if (chunk.segment->dirty[chunk.page + index] == PAGE_CLEAN ||
             slab_page_is_free(slab, index))
             continue;
-        spare_targets(walk->sieve,
+        spare_targets(walk->filter,
                       (const uint64_t *)page_address(chunk.segment, chunk.page + index),
                       PAGE_BYTES / sizeof(uint64_t));
         walk->work_bytes += PAGE_BYTES;
@@ -186,7 +186,7 @@ static bool slot_is_in_limbo(uintptr_t address)
     return slot_find(address, &slot) && state_is_in_limbo(load_acquire(slot.state));
 }
 
-bool limbo_covers(uintptr_t page_start)
+bool limbo_leaves_out(uintptr_t page_start)
 {
     const struct region *region = region_of(page_start);
     if (region == NULL || region->is_huge)

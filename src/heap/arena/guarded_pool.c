@@ -1,0 +1,124 @@
+#include "heap/arena/guarded_pool.h"
+
+#include "heap/base/guard.h"
+#include "heap/base/metadata.h"
+
+_Static_assert(GUARDED_POOL_BYTES == REGION_BYTES, "a pool has one entry in the address map");
+
+static size_t guarded_slot_count(uint32_t guarded_class)
+{
+    return GUARDED_POOL_BYTES / guarded_slot_bytes(guarded_class);
+}
+
+static struct guarded_pool *record_new(uint32_t guarded_class, struct huge **all)
+{
+    struct guarded_pool *pool =
+        metadata_new(sizeof *pool + guarded_slot_count(guarded_class) * sizeof *pool->slots);
+    if (pool == NULL)
+        return NULL;
+    pool->region = (struct region){.is_huge = true, .is_pool = true};
+    pool->guarded_class = guarded_class;
+    for (struct huge *slot = pool->slots; slot < pool->slots + guarded_slot_count(guarded_class);
+         slot++) {
+        slot->pool = pool;
+        slot->next_all = *all;
+        *all = slot;
+    }
+    return pool;
+}
+
+static void unreserve(uintptr_t start)
+{
+    region_unmap(start, GUARDED_POOL_BYTES);
+    region_end(0);
+}
+
+static uintptr_t map_guarded(struct guarded_pools *pools)
+{
+    uintptr_t start = region_reserve(GUARDED_POOL_BYTES, GUARDED_POOL_BYTES, FOR_HUGE);
+    if (start == 0)
+        return 0;
+    if (sys_protect(start, GUARDED_POOL_BYTES, ACCESS_WRITE)) {
+        if (guard_install_light(start, GUARDED_POOL_BYTES))
+            return start;
+        pools->is_refused = true;
+    }
+    unreserve(start);
+    return 0;
+}
+
+static void list_spare(struct guarded_pools *pools, struct huge *slot)
+{
+    slot->next = pools->spare[slot->pool->guarded_class];
+    pools->spare[slot->pool->guarded_class] = slot;
+}
+
+bool guarded_pool_open(struct guarded_pools *pools, uint32_t guarded_class, struct huge **all)
+{
+    uintptr_t start =
+        pools->is_refused || !config.policy.uses_light_guards ? 0 : map_guarded(pools);
+    if (start == 0)
+        return false;
+    struct guarded_pool *pool = pools->vacant[guarded_class];
+    if (pool != NULL) {
+        pools->vacant[guarded_class] = pool->next;
+    } else if ((pool = record_new(guarded_class, all)) == NULL) {
+        unreserve(start);
+        return false;
+    }
+    pool->start = start;
+    pool->next = pools->mapped;
+    pools->mapped = pool;
+    pools->count++;
+    for (size_t index = 0; index < guarded_slot_count(guarded_class); index++) {
+        struct huge *slot = &pool->slots[index];
+        store_relaxed(&slot->start, start + index * guarded_slot_bytes(guarded_class));
+        store_relaxed(&slot->reserved_bytes, guarded_slot_bytes(guarded_class));
+        slot->is_spent = false;
+        list_spare(pools, slot);
+    }
+    region_publish(start, GUARDED_POOL_BYTES, &pool->region);
+    return true;
+}
+
+struct huge *guarded_slot_take(struct guarded_pools *pools, uint32_t guarded_class)
+{
+    struct huge *slot = pools->spare[guarded_class];
+    if (slot != NULL) {
+        pools->spare[guarded_class] = slot->next;
+        slot->pool->used_slots++;
+    }
+    return slot;
+}
+
+void guarded_slot_give(struct guarded_pools *pools, struct huge *slot)
+{
+    slot->pool->used_slots--;
+    if (!slot->is_spent)
+        list_spare(pools, slot);
+}
+
+void guarded_pools_unmap_empty(struct guarded_pools *pools)
+{
+    for (uint32_t guarded_class = 0; guarded_class < GUARDED_CLASS_COUNT; guarded_class++) {
+        for (struct huge **link = &pools->spare[guarded_class]; *link != NULL;) {
+            if ((*link)->pool->used_slots == 0)
+                *link = (*link)->next;
+            else
+                link = &(*link)->next;
+        }
+    }
+    for (struct guarded_pool **link = &pools->mapped, *pool; (pool = *link) != NULL;) {
+        if (pool->used_slots != 0) {
+            link = &pool->next;
+            continue;
+        }
+        region_publish(pool->start, GUARDED_POOL_BYTES, NULL);
+        unreserve(pool->start);
+        pool->start = 0;
+        pools->count--;
+        *link = pool->next;
+        pool->next = pools->vacant[pool->guarded_class];
+        pools->vacant[pool->guarded_class] = pool;
+    }
+}

@@ -1,0 +1,41 @@
+/* Guarded pools hold sampled blocks. A mapping for each would soon use up those that a process may have. A
+ * pool is one mapping under light guards, which are lifted from a slot's body while a block lives
+ * there. Under the huge list's lock. */
+#pragma once
+
+#include "heap/arena/huge_record.h"
+#include "pure/guarded_layout.h"
+
+struct guarded_pool {
+    struct region region;
+    uint32_t guarded_class; /* fixed for the record's life */
+    uint32_t used_slots;    /* live, or in quarantine */
+    uintptr_t start;        /* 0 while it is unmapped */
+    struct guarded_pool *next;
+    struct huge slots[];
+};
+
+struct guarded_pools {
+    size_t count;    /* of mapped ones */
+    bool is_refused; /* the system would not guard one, so no more are mapped */
+    struct guarded_pool *mapped;
+    struct guarded_pool *vacant[GUARDED_CLASS_COUNT];
+    struct huge *spare[GUARDED_CLASS_COUNT];
+};
+
+/* The record for an address in a huge region. Needs no lock. */
+static inline struct huge *huge_at(struct region *region, uintptr_t address)
+{
+    struct guarded_pool *pool = (struct guarded_pool *)region;
+    return region->is_pool ? &pool->slots[guarded_slot_index(address, pool->guarded_class)]
+                           : (struct huge *)region;
+}
+
+/* Maps another pool of spare slots. New records join the list `*all`. */
+bool guarded_pool_open(struct guarded_pools *pools, uint32_t guarded_class, struct huge **all);
+
+/* A spare slot, or NULL. It is given back, as it is taken, with all its guards in place. */
+struct huge *guarded_slot_take(struct guarded_pools *pools, uint32_t guarded_class);
+void guarded_slot_give(struct guarded_pools *pools, struct huge *slot);
+
+void guarded_pools_unmap_empty(struct guarded_pools *pools);
