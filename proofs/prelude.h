@@ -13,4 +13,8 @@
 // clang-format on
 
 /* Frama-C cannot parse OpenMP's pragmas. These only ask for vector instructions. */
+#undef LOOP_HINT
 #define LOOP_HINT(text)
+/* An empty statement of assembly, which changes no value. */
+#undef COMPUTE_ONCE
+#define COMPUTE_ONCE(variable) ((void)0)

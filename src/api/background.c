@@ -3,6 +3,7 @@
 #include "diagnose/output.h"
 #include "diagnose/report.h"
 #include "heap/base/gate.h"
+#include "heap/cache/cache.h"
 #include "inspect/chores.h"
 #include "sys/process.h"
 #include "sys/spawn.h"
@@ -116,7 +117,7 @@ void background_notify(bool may_keep)
 {
     const struct thread *thread = sys_thread();
     /* A thread with a cache has its exit handlers still to come. */
-    if (may_keep && !thread->is_keeper && thread->cache != NULL && !thread->is_forking &&
+    if (may_keep && !thread->is_keeper && own_cache() != NULL && !thread->is_forking &&
         load_acquire(&background.is_started))
         become_keeper();
     if (load_relaxed(&background.mood) != MOOD_ACTIVE)

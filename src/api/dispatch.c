@@ -12,10 +12,10 @@
 #include "heap/cache/thread_cache.h"
 #include "heap/cache/upkeep.h"
 #include "inspect/patrol.h"
+#include "pure/class_choice.h"
 #include "sweep/mark.h"
 #include "sweep/sweep.h"
 #include "sys/probe.h"
-#include "sys/thread.h"
 
 #include <errno.h>
 
@@ -66,31 +66,35 @@ static struct cache *enter(const struct call *call, struct cache *(*choose)(void
     return cache;
 }
 
-/* Counts toward the next tick and the next sample, unless the bin's last grant did. */
-static struct sample count_allocation(struct cache *cache, uint32_t size_class, size_t size)
+/* Ends a slow call on a block of `bytes`. A tick that use has brought round is a step of the patrol. */
+static void leave(struct cache *cache, size_t bytes, bool is_free)
 {
-    struct bin *bin = size_class < CLASS_COUNT ? &cache->bins[size_class] : NULL;
-    if (size_class < CLASS_COUNT && bin->granted != 0)
+    bool patrols = cache->until_tick < 0 && patrol_begin_step(cache);
+    cache_leave_ticking(cache, bytes, is_free);
+    if (patrols)
+        patrol_end_step();
+}
+
+/* Counts toward the next sample, unless the bin's last turn did. */
+static struct sample count_allocation(struct cache *cache, uint32_t index, size_t size)
+{
+    if (!is_watching() || (index != NO_BIN && bin_can_take(&cache->bins[index])))
         return (struct sample){0};
-    size_t bytes = size_class < CLASS_COUNT ? class_stride(size_class) : size;
-    cache->until_tick -= allocation_weight(bytes);
-    cache->wary_calls -= cache->wary_calls > 0;
-    return sample_allocation(cache, bin != NULL ? &bin->until_sample : &cache->until_sample, size,
-                             bytes);
+    return sample_allocation(cache, &cache->until_sample[index], size,
+                             index != NO_BIN ? bin_stride(index) : size);
 }
 
 static uintptr_t try_allocate(const struct call *call, struct request *request)
 {
     struct cache *cache = enter(call, cache_for_allocation);
-    uint32_t size_class = choose_class(cache, request);
-    struct sample sample = count_allocation(cache, size_class, request->size);
+    uint32_t index = bin_for(request->capacity, request->alignment);
+    struct sample sample = count_allocation(cache, index, request->size);
     request->watched = sample.is_watched;
     request->isolated = sample.is_guarded;
-    uintptr_t block = block_allocate(cache, request, size_class);
-    bool patrols = patrol_begin_step(cache);
-    cache_leave_ticking(cache, request->size);
-    if (patrols)
-        patrol_end_step();
+    uintptr_t block = block_allocate(cache, request, index);
+    if (block == 0)
+        cache->until_tick = -1; /* a tick may bring memory back */
+    leave(cache, request->size, false);
     background_note_call(true);
     if (UNLIKELY(sample.is_watched) && block != 0)
         watch_allocated(block, request->size, &sample, call->caller);
@@ -102,9 +106,14 @@ static uintptr_t try_allocate(const struct call *call, struct request *request)
 static void *allocate(const struct call *call, struct request request)
 {
     request.alignment = size_max(request.alignment, MIN_ALIGNMENT);
+    request.capacity = size_max(request.capacity, request.size);
     uintptr_t block = 0;
     if (dispatch_begin(call->name)) {
         block = try_allocate(call, &request);
+        if (block == 0 && request.capacity > request.size) {
+            request.capacity = request.size;
+            block = try_allocate(call, &request);
+        }
         if (block == 0 && request_is_possible(&request))
             PROBE(exhausted, request.size, call->caller);
         struct shortage shortage = {size_above(request.size, request.replaced_bytes),
@@ -140,30 +149,31 @@ void *dispatch_allocate(const struct call *call, struct request request)
 
 /* `trace` is NULL unless the block is watched. Its note must be closed before another thread can
  * get its address. Returns the weight that the sweep is owed. Its frame is its own, to be scrubbed. */
-static NEVER_INLINE size_t retire(const struct call *call, uintptr_t pointer,
-                                  const struct claim *claim, const struct trace *trace,
-                                  struct destination destination)
+static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t pointer,
+                                          const struct claim *claim, const struct trace *trace,
+                                          struct destination destination)
 {
     struct cache *cache = enter(call, cache_for_free);
     struct block block = block_claim(pointer, claim);
     copy_to(destination, pointer, block.size);
-    if (config.policy.sweeps && destination.start != NULL)
-        spare_copied(destination.start, size_min(destination.size, block.size));
+    mark_copied(destination.start, size_min(destination.size, block.size));
     PROBE(free_slow, pointer, block.size);
     if (UNLIKELY(trace != NULL))
         journal_freed(pointer, trace);
-    block_free(cache, &block);
-    size_t owed_bytes = cache->unpaid_bytes >= UNPAID_MOST_BYTES ? cache->unpaid_bytes : 0;
-    cache->unpaid_bytes -= owed_bytes;
+    size_t owed_bytes = 0;
+    if (config.policy.sweeps)
+        owed_bytes = limbo_admit(cache, &block);
+    else
+        block_free(cache, &block);
     cache->until_tick -= SLOW_FREE_WEIGHT;
-    cache_leave_ticking(cache, block.size);
+    leave(cache, block.size, true);
     return owed_bytes;
 }
 
 static void release(const struct call *call, uintptr_t pointer, const struct claim *claim,
                     const struct trace *trace, struct destination destination)
 {
-    size_t owed_bytes = retire(call, pointer, claim, trace, destination);
+    size_t owed_bytes = claim_and_free(call, pointer, claim, trace, destination);
     background_note_call(false);
     if (config.policy.sweeps)
         sweeping_end_call(owed_bytes);
@@ -193,7 +203,7 @@ static bool resize(struct cache *cache, struct block *block, size_t size)
 {
     size_t change = size_max(size, block->size) - size_min(size, block->size);
     bool is_resized = block_resize(cache, block, size);
-    cache_leave_ticking(cache, change);
+    leave(cache, change, false);
     background_note_call(false);
     return is_resized;
 }
@@ -207,7 +217,7 @@ static bool resize_watching(const struct call *call, struct cache *cache, struct
     uintptr_t old_start = block->start;
     bool keeps_weight = block->tier == TIER_SMALL || (size ^ block->size) < (size & block->size);
     struct sample sample =
-        keeps_weight ? (struct sample){0} : count_allocation(cache, CLASS_COUNT, size);
+        keeps_weight ? (struct sample){0} : count_allocation(cache, NO_BIN, size);
     if (sample.weight != 0)
         block->word = state_make(state_family(block->word), true, state_detail(block->word),
                                  state_size(block->word));
@@ -256,9 +266,9 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
     void *moved =
         allocate(call, (struct request){.size = size,
                                         .replaced_bytes = block.tier != TIER_SMALL ? block.size : 0,
+                                        .capacity = capacity_to_move(block.size, size),
                                         .family = FAMILY_MALLOC,
-                                        .growing = size > block.size,
-                                        .creeping = slot_gets_headroom(block.size, size)});
+                                        .growing = size > block.size});
     if (moved != NULL) {
         release(call, (uintptr_t)pointer, &(struct claim){.family = FAMILY_MALLOC}, trace,
                 (struct destination){moved, size});

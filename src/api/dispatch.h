@@ -1,7 +1,10 @@
 /* The slow paths behind every entry point: start-up, choice of cache, upkeep and exhaustion. */
 #pragma once
 
-#include "heap/block/block.h"
+#include "heap/block/fast_path.h"
+#include "sweep/admit.h"
+
+#define CALLER() __builtin_return_address(0)
 
 struct call {
     const char *name;
@@ -19,6 +22,19 @@ bool dispatch_begin_reading(const char *name);
 /* Both set errno to ENOMEM when they fail. */
 void *dispatch_allocate(const struct call *call, struct request request);
 void *dispatch_reallocate(const struct call *call, void *pointer, size_t size);
+
+/* Frees a block without a lock, where the inline path could not. False for the slow path. */
+static inline bool try_free(void *pointer, size_t claimed_size, const struct entry_point *from)
+{
+    return own_cache() != NULL && UNLIKELY(config.policy.sweeps)
+               ? limbo_try_admit(pointer, claimed_size, from, NO_DESTINATION)
+               : turn_and_free(pointer, claimed_size, from);
+}
+
+static inline bool is_aligned_as_claimed(const void *pointer, size_t alignment)
+{
+    return ((uintptr_t)pointer & (alignment - 1)) == 0 && (alignment & (alignment - 1)) == 0;
+}
 
 /* Accepts NULL. */
 void dispatch_free(const struct call *call, void *pointer, const struct claim *claim);

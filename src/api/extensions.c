@@ -3,8 +3,7 @@
 
 #include "api/dispatch.h"
 #include "api/start.h"
-
-#include "heap/block/fast_path.h"
+#include "heap/cache/bins.h"
 #include "heap/cache/explicit_cache.h"
 #include "inspect/check.h"
 
@@ -37,7 +36,7 @@ EXPORT int redoubt_check_heap(void)
 
 EXPORT void redoubt_thread_flush(void)
 {
-    struct cache *cache = sys_thread()->cache;
+    struct cache *cache = own_cache();
     if (cache == NULL || !dispatch_begin(__func__))
         return;
     cache_enter(cache);

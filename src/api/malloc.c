@@ -1,7 +1,7 @@
 /* libc's allocation functions. */
 #include "api/dispatch.h"
 #include "api/start.h"
-#include "heap/block/fast_path.h"
+#include "pure/class_choice.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -15,103 +15,88 @@ void cfree(void *pointer);
 void *pvalloc(size_t size);
 #endif
 
-static void *allocate(const char *name, size_t size, size_t alignment, const void *caller)
+static const struct entry_point from_malloc = {"malloc", FAMILY_MALLOC, false};
+static const struct entry_point from_calloc = {"calloc", FAMILY_MALLOC, false};
+static const struct entry_point from_realloc = {"realloc", FAMILY_MALLOC, false};
+static const struct entry_point from_free = {"free", FAMILY_MALLOC, false};
+static const struct entry_point from_free_sized = {"free_sized", FAMILY_MALLOC, true};
+static const struct entry_point from_free_aligned = {"free_aligned_sized", FAMILY_MALLOC, true};
+
+static NEVER_INLINE void *allocate_slowly(size_t size, size_t capacity, size_t alignment,
+                                          const struct entry_point *from, const void *caller)
 {
-    return dispatch_allocate(
-        &(struct call){.name = name, .caller = caller},
-        (struct request){.size = size, .alignment = alignment, .family = FAMILY_MALLOC});
+    return dispatch_allocate(&(struct call){.name = from->name, .caller = caller},
+                             (struct request){size, capacity, alignment, .family = FAMILY_MALLOC});
+}
+
+/* For what the inline path has not served. */
+static NEVER_INLINE void *allocate(size_t size, size_t capacity, size_t alignment,
+                                   const struct entry_point *from, const void *caller)
+{
+    void *block = turn_and_allocate(size, capacity, alignment, from);
+    return LIKELY(block != NULL) ? block : allocate_slowly(size, capacity, alignment, from, caller);
 }
 
 static void *allocate_aligned(const char *name, size_t size, size_t alignment, const void *caller)
 {
-    void *block =
-        try_allocate_aligned(size, alignment, &(struct entry_point){name, .family = FAMILY_MALLOC});
-    return block != NULL ? block : allocate(name, size, alignment, caller);
-}
-
-static NEVER_INLINE void *malloc_slow(size_t size, const void *caller)
-{
-    return allocate("malloc", size, MIN_ALIGNMENT, caller);
+    return allocate(size, size, size_max(alignment, MIN_ALIGNMENT),
+                    &(struct entry_point){name, FAMILY_MALLOC, false}, caller);
 }
 
 EXPORT void *malloc(size_t size)
 {
-    static const struct entry_point from = {"malloc", FAMILY_MALLOC, .slow_allocate = malloc_slow};
-    return fast_allocate(size, size, &from);
+    void *block = fast_allocate(size, size, &from_malloc);
+    return block != NULL ? block : allocate(size, size, MIN_ALIGNMENT, &from_malloc, CALLER());
 }
 
 void *own_malloc(size_t size)
     __attribute__((alias("malloc"), malloc, nothrow, leaf, alloc_size(1)));
 
-static NEVER_INLINE void free_slow(void *pointer, size_t size, const void *caller)
+/* For what the inline path has not served. */
+static NEVER_INLINE void release(void *pointer, size_t size, const struct entry_point *from,
+                                 const void *caller)
 {
-    (void)size;
-    dispatch_free(&(struct call){.name = "free", .caller = caller}, pointer,
-                  &(struct claim){.family = FAMILY_MALLOC});
+    if (pointer != NULL && !try_free(pointer, size, from))
+        dispatch_free(&(struct call){.name = from->name, .caller = caller}, pointer,
+                      &(struct claim){FAMILY_MALLOC, from->is_sized, size, 0});
 }
 
 EXPORT void free(void *pointer)
 {
-    static const struct entry_point from = {"free", FAMILY_MALLOC, .slow_free = free_slow};
-    fast_free(pointer, 0, &from);
+    if (!fast_free(pointer, 0, &from_free, NO_DESTINATION))
+        release(pointer, 0, &from_free, CALLER());
 }
 
 EXPORT void cfree(void *pointer)
 {
-    free_slow(pointer, 0, CALLER());
-}
-
-static NEVER_INLINE void free_sized_slow(void *pointer, size_t size, const void *caller)
-{
-    dispatch_free(&(struct call){.name = "free_sized", .caller = caller}, pointer,
-                  &(struct claim){FAMILY_MALLOC, true, size, 0});
+    release(pointer, 0, &from_free, CALLER());
 }
 
 EXPORT void free_sized(void *pointer, size_t size)
 {
-    static const struct entry_point from = {"free_sized", FAMILY_MALLOC, true,
-                                            .slow_free = free_sized_slow};
-    fast_free(pointer, size, &from);
+    if (!fast_free(pointer, size, &from_free_sized, NO_DESTINATION))
+        release(pointer, size, &from_free_sized, CALLER());
 }
 
 EXPORT void free_aligned_sized(void *pointer, size_t alignment, size_t size)
 {
-    static const struct entry_point from = {"free_aligned_sized", FAMILY_MALLOC, .is_sized = true};
-    if (!try_free_aligned(pointer, size, alignment, &from))
-        dispatch_free(&(struct call){.name = "free_aligned_sized", .caller = CALLER()}, pointer,
+    if (!is_aligned_as_claimed(pointer, alignment) || !try_free(pointer, size, &from_free_aligned))
+        dispatch_free(&(struct call){.name = from_free_aligned.name, .caller = CALLER()}, pointer,
                       &(struct claim){FAMILY_MALLOC, true, size, alignment});
 }
 
-static NEVER_INLINE void *calloc_slow(size_t size, const void *caller)
-{
-    return dispatch_allocate(
-        &(struct call){.name = "calloc", .caller = caller},
-        (struct request){.size = size, .family = FAMILY_MALLOC, .zeroed = true});
-}
-
+/* It trusts no check that was made earlier. A long block may have pages that were never touched,
+ * which the slow path leaves so. */
 EXPORT void *calloc(size_t count, size_t element_bytes)
 {
-    static const struct entry_point from = {"calloc", FAMILY_MALLOC, .slow_allocate = calloc_slow};
     size_t size = size_product(count, element_bytes);
-    /* A thread that has a cache has seen the configuration. */
-    if (sys_thread()->cache == NULL || size > WHOLE_CHECK_MAX_STRIDE)
-        return calloc_slow(size, CALLER());
-    void *block = fast_allocate(size, size, &from);
-    if (size >= config.policy.checked_size_limit && block != NULL)
-        bytes_clear((uintptr_t)block, size);
-    return block;
-}
-
-static NEVER_INLINE void *realloc_new_slow(size_t size, const void *caller)
-{
-    return allocate("realloc", size, MIN_ALIGNMENT, caller);
-}
-
-static NEVER_INLINE void *realloc_creep_slow(size_t size, const void *caller)
-{
-    return dispatch_allocate(
-        &(struct call){.name = "realloc", .caller = caller},
-        (struct request){.size = size, .family = FAMILY_MALLOC, .creeping = true});
+    if (size > WHOLE_CHECK_MAX_STRIDE)
+        return dispatch_allocate(&(struct call){.name = "calloc", .caller = CALLER()},
+                                 (struct request){size, .family = FAMILY_MALLOC, .zeroed = true});
+    void *block = fast_allocate(size, size, &from_calloc);
+    if (block == NULL)
+        block = allocate(size, size, MIN_ALIGNMENT, &from_calloc, CALLER());
+    return block != NULL ? memset(block, 0, size) : NULL;
 }
 
 /* A program that is out of memory may never free the block, so its seal is checked now. */
@@ -122,37 +107,34 @@ static NEVER_INLINE void *realloc_failed(void *pointer, const void *caller)
     return NULL;
 }
 
+static ALWAYS_INLINE void *allocate_for_realloc(size_t size, size_t capacity, const void *caller)
+{
+    void *block = fast_allocate(size, capacity, &from_realloc);
+    return block != NULL ? block : allocate(size, capacity, MIN_ALIGNMENT, &from_realloc, caller);
+}
+
 EXPORT void *realloc(void *pointer, size_t size)
 {
-    static const struct entry_point exact = {"realloc", FAMILY_MALLOC,
-                                             .slow_allocate = realloc_new_slow};
-    static const struct entry_point roomy = {"realloc", FAMILY_MALLOC,
-                                             .slow_allocate = realloc_creep_slow};
     if (pointer == NULL)
-        return fast_allocate(size, size, &exact);
-    struct cache *cache = sys_thread()->cache;
-    struct slot slot;
-    bool is_small = starts_slot(cache, pointer, &slot);
-    struct destination moved = {NULL, size};
-    if (size != 0) {
-        size_t old_size;
-        enum fast_resize result =
-            is_small ? try_resize_small(cache, &slot, (uintptr_t)pointer, size, &old_size)
-                     : RESIZE_SLOWLY;
-        if (result == RESIZE_DONE)
-            return pointer;
-        if (result == RESIZE_SLOWLY)
-            return dispatch_reallocate(&(struct call){.name = "realloc", .caller = CALLER()},
-                                       pointer, size);
-        bool gets_headroom = slot_gets_headroom(old_size, size);
-        moved.start = fast_allocate(size, slot_capacity(size, gets_headroom),
-                                    gets_headroom ? &roomy : &exact);
-        if (moved.start == NULL)
-            return realloc_failed(pointer, CALLER());
+        return allocate_for_realloc(size, size, CALLER());
+    if (size == 0) {
+        release(pointer, 0, &from_realloc, CALLER());
+        return NULL;
     }
-    if (!is_small || !try_free_small(cache, &slot, (uintptr_t)pointer, 0, &exact, moved, false))
-        dispatch_move(&(struct call){.name = "realloc", .caller = CALLER()}, pointer,
-                      &(struct claim){.family = FAMILY_MALLOC}, moved);
+    size_t old_size;
+    enum fast_resize result = fast_resize(pointer, size, &old_size);
+    if (result == RESIZE_DONE)
+        return pointer;
+    struct call call = {.name = "realloc", .caller = CALLER()};
+    if (result == RESIZE_SLOWLY)
+        return dispatch_reallocate(&call, pointer, size);
+    struct destination moved = {
+        allocate_for_realloc(size, capacity_to_move(old_size, size), CALLER()), size};
+    if (moved.start == NULL)
+        return realloc_failed(pointer, CALLER());
+    if (!fast_free(pointer, 0, &from_realloc, moved) &&
+        !(config.policy.sweeps && limbo_try_admit(pointer, 0, &from_realloc, moved)))
+        dispatch_move(&call, pointer, &(struct claim){.family = FAMILY_MALLOC}, moved);
     return moved.start;
 }
 
@@ -199,7 +181,7 @@ static void *allocate_pages(const char *name, size_t size, bool rounds_up, const
     }
     if (rounds_up)
         size = round_up(size_min(size, REQUEST_MAX_BYTES), config.policy.system_page_bytes);
-    return allocate(name, size, config.policy.system_page_bytes, caller);
+    return allocate_aligned(name, size, config.policy.system_page_bytes, caller);
 }
 
 EXPORT void *valloc(size_t size)

@@ -10,7 +10,6 @@
 #include "api/dispatch.h"
 #include "api/operator_table.h"
 #include "api/start.h"
-#include "heap/block/fast_path.h"
 
 #include <stdlib.h>
 
@@ -99,7 +98,7 @@ static void *try_new(enum form form, size_t size, size_t alignment, const void *
     if (is_any_replaced())
         return forward_to_malloc(form, size, alignment);
     struct entry_point from = {NEW_NAME(form), .family = FAMILY_OF(form)};
-    void *block = form & ALIGNED ? try_allocate_aligned(size, alignment, &from) : NULL;
+    void *block = turn_and_allocate(size, size, size_max(alignment, MIN_ALIGNMENT), &from);
     if (block != NULL)
         return block;
     return dispatch_allocate(
@@ -144,7 +143,8 @@ static void delete_any(enum form form, void *pointer, size_t size, size_t alignm
 {
     bool stays_array = form & ARRAY && form & (SIZED | NOTHROW);
     struct entry_point from = {DELETE_NAME(form), FAMILY_OF(form), .is_sized = form & SIZED};
-    if (form & ALIGNED && !is_any_replaced() && try_free_aligned(pointer, size, alignment, &from))
+    if (!is_any_replaced() && (!(form & ALIGNED) || is_aligned_as_claimed(pointer, alignment)) &&
+        try_free(pointer, size, &from))
         return;
     if (!is_any_replaced())
         dispatch_free(&(struct call){.name = DELETE_NAME(form), .caller = caller}, pointer,
@@ -168,10 +168,10 @@ static void delete_any(enum form form, void *pointer, size_t size, size_t alignm
     }                                                                                              \
     static void *operator_##name(__VA_ARGS__)                                                      \
     {                                                                                              \
-        static const struct entry_point from = {NEW_NAME(form), FAMILY_OF(form),                   \
-                                                .slow_allocate = name##_slow};                     \
-        return LIKELY(load_relaxed(&owners) == ALL_OURS) ? fast_allocate(size, size, &from)        \
-                                                         : name##_slow(size, CALLER());            \
+        static const struct entry_point from = {NEW_NAME(form), FAMILY_OF(form), false};           \
+        void *block =                                                                              \
+            LIKELY(load_relaxed(&owners) == ALL_OURS) ? fast_allocate(size, size, &from) : NULL;   \
+        return block != NULL ? block : name##_slow(size, CALLER());                                \
     }
 
 #define DEFINE_DELETE(name, symbol, form, bytes, ...)                                              \
@@ -182,10 +182,9 @@ static void delete_any(enum form form, void *pointer, size_t size, size_t alignm
     static void operator_##name(__VA_ARGS__)                                                       \
     {                                                                                              \
         static const struct entry_point from = {DELETE_NAME(form), FAMILY_OF(form),                \
-                                                (SIZED & (form)) != 0, .slow_free = name##_slow};  \
-        if (LIKELY(load_relaxed(&owners) == ALL_OURS))                                             \
-            fast_free(pointer, bytes, &from);                                                      \
-        else                                                                                       \
+                                                (SIZED & (form)) != 0};                            \
+        if (UNLIKELY(load_relaxed(&owners) != ALL_OURS) ||                                         \
+            !fast_free(pointer, bytes, &from, NO_DESTINATION))                                     \
             name##_slow(pointer, bytes, CALLER());                                                 \
     }
 

@@ -30,7 +30,6 @@ struct options {
     uint64_t exit_check;
     uint64_t quarantine;
     uint64_t quarantine_bytes;
-    uint64_t quarantine_random;
     uint64_t shuffle;
     uint64_t guard_large;
     uint64_t guard_maps;
@@ -46,7 +45,6 @@ struct options {
     uint64_t heap_size;
     uint64_t slab_run;
     uint64_t sweep_step;
-    uint64_t borrow;
     uint64_t huge_pages;
     uint64_t vectors;
     uint64_t membarrier;

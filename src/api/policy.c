@@ -2,9 +2,10 @@
 
 #include "api/option_table.h"
 #include "diagnose/sys/files.h"
-#include "pure/cache_bins.h"
+#include "pure/group.h"
 #include "pure/map_entry.h"
 #include "pure/queue.h"
+#include "pure/state_word.h"
 #include "sys/aes.h"
 
 _Static_assert(OPTION_PATH_BYTES == POLICY_PATH_BYTES, "paths are copied whole");
@@ -18,8 +19,6 @@ enum {
     SEGMENTS_PER_ADDRESS_LIMIT = 32,
     /* Each arena reserves two segments, and all arenas together at most a quarter of the limit. */
     SEGMENTS_PER_ARENA_LIMIT = 8,
-    /* A cache's quarantine of large chunks gets this part of `quarantine_bytes`. */
-    CACHE_QUARANTINE_DIVISOR = 4,
     HUGE_QUARANTINE_SEGMENTS = 4,
     HUGE_QUARANTINE_BLOCKS = 64,
     /* Sampled guards make huge blocks of small ones, whose late uses are what they are to catch. */
@@ -48,17 +47,13 @@ static void derive_checks(struct policy *policy, const struct options *options)
     /* The check looks for bytes that are not zero, so it needs the wipe. */
     policy->check_freed =
         options->wipe ? (enum check_freed)options->check_freed : CHECK_FREED_NEVER;
-    if (policy->check_freed != CHECK_FREED_NEVER)
-        policy->checked_size_limit = WHOLE_CHECK_MAX_STRIDE - SLOT_SPARE_BYTES + 1;
 
     policy->vectors = (enum vectors)size_min(sys_vectors(), options->vectors);
     policy->uses_aes = options->vectors != VECTORS_BASE && sys_has_aes();
-    /* The lean paths have no other keyed function than AES. */
-    if (!policy->uses_aes)
-        return;
-    policy->lean_max_stride = options->wipe ? inline_max_bytes(policy->vectors) : STRIDE_MAX_BYTES;
-    policy->lean_size_limit = policy->lean_max_stride - SLOT_SPARE_BYTES + 1;
-    policy->lean_free_max_stride = options->sweep ? 0 : policy->lean_max_stride;
+    policy->inline_max_bytes = inline_max_bytes(policy->vectors);
+    /* The inline paths check no block at issue, have no other keyed function than AES, and know no limbo. */
+    policy->fast_size_limit = policy->check_freed != CHECK_FREED_WHOLE ? SMALL_MAX_BYTES + 1 : 0;
+    policy->fast_state_mask = policy->uses_aes && !options->sweep ? STATE_FLAGS : 0;
 }
 
 static void derive_memory(struct policy *policy, const struct options *options,
@@ -100,18 +95,13 @@ static void derive_holding(struct policy *policy, const struct options *options)
     policy->cached_max_pages =
         cached_max_bytes != 0 ? (uint32_t)(cached_max_bytes / PAGE_BYTES + 1) : 0;
 
-    policy->borrowed_blocks = (uint32_t)options->borrow;
     policy->quarantine_depth = (uint32_t)options->quarantine;
-    policy->shuffle_window =
-        options->quarantine_random ? SHUFFLE_MAX_BLOCKS : (uint32_t)options->shuffle;
+    /* A uniform order among this many is as hard to guess as a sliding draw among `shuffle`. */
+    policy->widest_group = (uint32_t)(options->shuffle * 8 / 5);
     /* Whoever pays for the widest shuffle wants the other placement to be hard to guess as well. */
-    policy->scatters = policy->shuffle_window == SHUFFLE_MAX_BLOCKS;
+    policy->scatters = policy->widest_group == GROUP_MAX_BLOCKS;
 
-    size_t bytes = size_min(options->quarantine_bytes / CACHE_QUARANTINE_DIVISOR,
-                            CACHE_QUARANTINE_MAX_CHUNKS * cached_max_bytes);
-    policy->cache_quarantine =
-        (struct quarantine_policy){CACHE_QUARANTINE_MAX_CHUNKS, bytes, 2 * bytes};
-    bytes = options->quarantine_bytes;
+    size_t bytes = options->quarantine_bytes;
     policy->unsorted_quarantine = (struct quarantine_policy){
         (uint32_t)size_min(bytes / PAGE_BYTES + 1, QUEUE_MAX_ITEMS), bytes, 3 * bytes};
 }
@@ -179,5 +169,7 @@ struct policy policy_derive(const struct options *options, bool is_observed)
     derive_holding(&policy, options);
     derive_huge_holding(&policy, options, &machine);
     derive_diagnostics(&policy.diagnostics, options, is_observed);
+    policy.turns_inline = policy.uses_aes && policy.widest_group <= sizeof(aes_block) &&
+                          !policy.diagnostics.watches_blocks;
     return policy;
 }

@@ -55,9 +55,9 @@ static ALWAYS_INLINE size_t room_in_segment(struct segment *segment, uintptr_t a
 /* An address stays foreign while the map has no leaf for it. */
 static ALWAYS_INLINE void recall_foreign(struct recent *recent, uintptr_t address)
 {
-    if (root_index(address) < ROOT_LENGTH)
+    if (address < ADDRESS_LIMIT)
         found(recent, address, bytes_in_page(address, PAGE_BYTES),
-              &config.root[root_index(address)].regions, 0);
+              &config.region_roots[region_root_index(address)], 0);
 }
 
 /* The first look, for a heap that has started. It gives ROOM_UNKNOWN for most foreign memory, and

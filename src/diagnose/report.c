@@ -72,8 +72,7 @@ static bool is_intact_seal(uintptr_t block, size_t size, ptrdiff_t offset, uint8
 {
     if (offset >= 0 && (size_t)offset < size)
         return false;
-    return byte ==
-           (uint8_t)(canary_for(block, false) >> (offset < 0 ? 0 : 8 * ((size_t)offset - size)));
+    return byte == (uint8_t)(canary_for(block) >> (offset < 0 ? 0 : 8 * ((size_t)offset - size)));
 }
 
 /* Shows the offsets from `from` up to `to`, with a bar at the block's edge. */

@@ -10,7 +10,7 @@
 
 #include "diagnose/journal.h"
 #include "heap/base/random.h"
-#include "heap/cache/bins.h"
+#include "heap/cache/turn.h"
 
 #define NEVER_WEIGHT (INT64_MAX / 2)
 
@@ -88,10 +88,6 @@ struct sample sample_allocation(struct cache *cache, int64_t *countdown, size_t 
         return (struct sample){0};
     }
     const struct diagnostics_policy *policy = &config.policy.diagnostics;
-    if (!policy->watches_blocks) {
-        *countdown = NEVER_WEIGHT;
-        return (struct sample){0};
-    }
     size = size_min(size, REQUEST_MAX_BYTES);
     uint64_t one_in = config.policy.diagnostics.guard_one_in;
     struct sample sample =

@@ -108,7 +108,7 @@ static void add_cache(struct table *table, const struct cache *cache)
     table->rows[table->row_count++] =
         (struct row){cache_kinds[cache->kind],
                      {cache->arena->index, allocations, misses, hit_percent(allocations, misses),
-                      cached_bytes, quarantined_bytes, load_relaxed(&cache->budget_bytes)}};
+                      cached_bytes, quarantined_bytes, load_relaxed(&cache->limit_bytes)}};
 }
 
 /* The second number in the kernel's account, or 0. */

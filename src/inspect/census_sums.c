@@ -1,7 +1,5 @@
 #include "inspect/census_sums.h"
 
-#include "pure/cache_bins.h"
-
 uint64_t sum_of_rows(const uint64_t counts[ROW_COUNT])
 {
     uint64_t sum = 0;
@@ -24,23 +22,20 @@ static void move_from_live(struct census_row *row, struct amount *to, uint64_t b
     add(to, blocks, bytes);
 }
 
-/* In an estimate the cache's owner may be at work, so a belt's two ends can be out of step. */
+/* In an estimate the cache's owner may be at work. The newest `depth` frees count as in quarantine. */
 RACY void census_add_cache(struct census_row *rows, const struct cache *cache)
 {
     for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
-        const struct belt *belt = &cache->bins[index].belt;
-        struct census_row *row = &rows[size_min(index, ROW_LARGE)];
-        uint64_t held = ((uintptr_t)glimpse(belt->tail) - (uintptr_t)glimpse(belt->next)) /
-                        sizeof(struct entry);
-        if (held == 0 || held > glimpse(belt->capacity))
-            continue;
-        uint64_t quarantined = size_min(held, glimpse(belt->depth));
+        const struct bin *bin = &cache->bins[index];
+        struct census_row *row = &rows[bin_row(index)];
+        uint64_t room = glimpse(bin->room);
+        uint64_t waiting = glimpse(bin->queued) + size_above(glimpse(bin->size), room);
+        uint64_t quarantined =
+            size_min(waiting, size_min(glimpse(bin->frees) - room, glimpse(bin->depth)));
+        uint64_t cached = waiting - quarantined + glimpse(bin->left);
         move_from_live(row, &row->quarantined, quarantined, quarantined * bin_stride(index));
-        move_from_live(row, &row->cached, held - quarantined,
-                       (held - quarantined) * bin_stride(index));
+        move_from_live(row, &row->cached, cached, cached * bin_stride(index));
     }
-    move_from_live(&rows[ROW_LARGE], &rows[ROW_LARGE].quarantined,
-                   glimpse(cache->large_quarantine.count), glimpse(cache->large_quarantine.bytes));
 }
 
 void census_add_arena(struct census *census, const struct arena *arena,
@@ -54,7 +49,8 @@ void census_add_arena(struct census *census, const struct arena *arena,
         uint64_t slab_bytes = held->slab_count * layout->unit_count * SLAB_UNIT_BYTES;
         add(&row->live, held->taken_blocks, held->taken_blocks * layout->stride);
         move_from_live(row, &row->cached, fastbin_blocks, fastbin_blocks * layout->stride);
-        census->limbo_blocks[size_class] += held->limbo_blocks;
+        census->limbo_blocks[size_class] +=
+            arena->departed.limbo_blocks[size_class] - held->released_blocks;
         row->slabs += held->slab_count;
         row->slab_bytes += slab_bytes;
         census->slab_free_bytes -= held->taken_blocks * layout->stride;
@@ -70,15 +66,13 @@ void census_add_arena(struct census *census, const struct arena *arena,
 RACY void census_add_limbo(struct census *census, const struct cache *cache)
 {
     for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++)
-        census->limbo_blocks[size_class] += glimpse(cache->limbo_blocks[size_class]);
+        census->limbo_blocks[size_class] += glimpse(cache->counts.limbo_blocks[size_class]);
 }
 
 void census_count_arena(struct census *census, const struct arena *arena)
 {
     struct counts *counts = &census->counts;
-    counters_add(counts->allocations, arena->departed.allocations, ROW_COUNT);
-    counters_add(counts->misses, arena->departed.misses, ROW_COUNT);
-    counters_add(counts->events, arena->departed.events, EVENT_COUNT);
+    counts_add(counts, &arena->departed);
     counters_add(counts->events, arena->events, EVENT_COUNT);
     counters_add(counts->events, arena->slabs.zone.events, EVENT_COUNT);
     counters_add(counts->events, arena->large.events, EVENT_COUNT);

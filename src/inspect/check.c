@@ -3,17 +3,19 @@
 #include "heap/arena/arena_list.h"
 #include "heap/block/seal.h"
 #include "heap/cache/cache_list.h"
-#include "heap/cache/limits.h"
+#include "heap/cache/turn.h"
 #include "inspect/census.h"
 #include "inspect/check_arena.h"
+#include "pure/bin_limits.h"
 
 static void mark_small(struct entry entry, uint32_t size_class, bool marked)
 {
     struct slot slot;
     expect(slot_find(entry.block, &slot) && slot.offset == 0 &&
-               (uintptr_t)slot.state == entry.state &&
-               unit_entry_class(slot.map_entry) == size_class,
+               (uintptr_t)slot.state == entry.state && slot_class(&slot) == size_class,
            "a cached entry names a slot of its class", entry.block);
+    expect(entry.canary == canary_for(entry.block), "a cached entry carries its canary",
+           entry.block);
     struct slab *slab = slab_of(entry.block);
     uint32_t index = slab_slot(slab, entry);
     expect(bitmap_test(slab->slots.free_map, index) != marked, "a block is in one place only",
@@ -32,59 +34,80 @@ static size_t mark_large(uintptr_t address, enum chunk_kind kind, bool marked)
     return chunk_bytes(chunk);
 }
 
-static void mark_queue(const struct queue *queue, size_t max_bytes, enum chunk_kind kind,
-                       bool marked)
+static void mark_unsorted(const struct queue *queue, bool marked)
 {
     size_t bytes = 0;
     for (uint32_t rank = 0; rank < queue->count; rank++)
-        bytes += mark_large(queue->items[queue_index(queue, rank)].address, kind, marked);
-    expect(bytes == queue->bytes && (bytes <= max_bytes || queue->count == 1),
+        bytes += mark_large(queue->items[queue_index(queue, rank)].address, CHUNK_UNSORTED, marked);
+    expect(bytes == queue->bytes &&
+               (bytes <= config.policy.unsorted_quarantine.max_bytes || queue->count == 1),
            "a quarantine's bytes add up, and keep within their bound", (uintptr_t)queue);
+}
+
+static void mark_group(const struct group *group, uint32_t first, uint32_t end, uint32_t index,
+                       bool marked)
+{
+    expect(first <= end && end <= config.policy.widest_group, "a group holds its blocks",
+           (uintptr_t)group);
+    for (uint32_t i = first; i < end; i++) {
+        if (index < CLASS_COUNT)
+            mark_small(group->entries[i], index, marked);
+        else
+            expect(mark_large(group->entries[i].block, CHUNK_USED, marked) == bin_stride(index),
+                   "a bin holds one size", group->entries[i].block);
+    }
 }
 
 static void mark_bin(const struct bin *bin, uint32_t index, bool marked)
 {
-    const struct belt *belt = &bin->belt;
-    expect(belt_is_ordered(belt), "a belt's parts are in order", (uintptr_t)bin);
-    expect((size_t)(belt->end - belt->next) <= bin_most_blocks(index, bin->limit),
+    expect(bin->stop <= bin->left && (bin->room == 0) == (bin->size == 0) &&
+               (bin->span == 0 || bin->room != 0),
+           "a bin's fast paths stop in time", (uintptr_t)bin);
+    expect(bin->queued <= bin->limit + bin->group_blocks + config.policy.widest_group &&
+               (bin->limit != 0 || bin_held(bin) == 0),
            "a bin keeps within its limit", (uintptr_t)bin);
-    for (const struct entry *entry = belt->next; entry != belt->tail; entry++) {
-        if (index < CLASS_COUNT)
-            mark_small(*entry, index, marked);
-        else
-            expect(mark_large(entry->block, CHUNK_USED, marked) == bin->stride,
-                   "a bin holds one size", entry->block);
+    for (uint32_t i = 0; i < bin->left; i++)
+        mark_group(bin->ready, bin->ready->order[i], bin->ready->order[i] + 1U, index, marked);
+    mark_group(bin->filling, bin->room, bin->size, index, marked);
+    uint32_t queued = 0;
+    uint64_t ripe_at = 0;
+    for (const struct group *group = bin->oldest; group != NULL; group = group->next) {
+        expect(ripe_at <= group->ripe_at && group->ripe_at <= bin->frees + bin->depth &&
+                   (group->next == NULL) == (group == bin->newest),
+               "a bin's groups ripen in order", (uintptr_t)bin);
+        mark_group(group, 0, group->count, index, marked);
+        ripe_at = group->ripe_at;
+        queued += group->count;
     }
+    expect(queued == bin->queued, "a bin's counts add up", (uintptr_t)bin);
 }
 
-/* Returns what the cache has drawn on the budget, beyond its basic bins at their first limits. */
+/* Returns by how much its bins' limits have grown. */
 static size_t mark_cache(const struct cache *cache, bool marked)
 {
-    size_t committed_bytes = cache->holds_large ? config.policy.cache_quarantine.max_bytes : 0;
-    size_t basic_bytes = 0;
-    mark_queue(&cache->large_quarantine, committed_bytes, CHUNK_USED, marked);
+    size_t limit_bytes = 0, least_bytes = 0;
     for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
         const struct bin *bin = &cache->bins[index];
         mark_bin(bin, index, marked);
-        committed_bytes += (size_t)bin_most_blocks(index, bin->limit) * bin->stride;
-        basic_bytes += bin->limit != 0 && bin_is_basic(cache, index) ? bin_first_bytes(index) : 0;
+        limit_bytes += (size_t)bin->limit * bin_stride(index);
+        if (bin->limit != 0)
+            least_bytes += (size_t)limit_least(bin->depth, bin->group_blocks) * bin_stride(index);
     }
-    expect(committed_bytes == cache->committed_bytes, "a cache's byte counts add up",
-           (uintptr_t)cache);
+    expect(limit_bytes == cache->limit_bytes, "a cache's byte counts add up", (uintptr_t)cache);
     expect(cache->until_tick <= TICK_WEIGHT, "a cache's next tick draws nearer", (uintptr_t)cache);
-    return committed_bytes - basic_bytes;
+    return limit_bytes - least_bytes;
 }
 
 static void mark_all(bool marked)
 {
-    size_t committed_bytes = 0;
-    size_t drawn_bytes = 0;
+    size_t limit_bytes = 0;
+    size_t grown_bytes = 0;
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        drawn_bytes += mark_cache(cache, marked);
-        committed_bytes += cache->kind != CACHE_SHARED ? cache->committed_bytes : 0;
+        grown_bytes += mark_cache(cache, marked);
+        limit_bytes += cache->kind != CACHE_SHARED ? cache->limit_bytes : 0;
     }
-    expect(drawn_bytes <= config.policy.cache_budget_bytes &&
-               (committed_bytes == load_relaxed(&config.ledger->cache_bytes) || caches_are_aside()),
+    expect(grown_bytes <= config.policy.cache_budget_bytes &&
+               (limit_bytes == load_relaxed(&config.ledger->cache_bytes) || caches_are_aside()),
            "the caches keep within the cache budget", 0);
     for (uint32_t index = 0; index < arena_count(); index++) {
         const struct arena *arena = arena_at(index);
@@ -98,8 +121,7 @@ static void mark_all(bool marked)
             blocks += fastbin->count;
         }
         expect(blocks == arena->fastbin_blocks, "the fastbins' counts add up", (uintptr_t)arena);
-        mark_queue(&arena->unsorted, config.policy.unsorted_quarantine.max_bytes, CHUNK_UNSORTED,
-                   marked);
+        mark_unsorted(&arena->unsorted, marked);
     }
 }
 

@@ -43,9 +43,10 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
     expect(chunk_bytes(chunk) == (size_t)layout->unit_count * SLAB_UNIT_BYTES &&
                slab->slots.free_count < layout->slot_count,
            "a slab has its class's size, and is not empty", start);
-    for (uint32_t unit = 0; unit < layout->unit_count; unit++)
-        expect(load_acquire(unit_entry_of(start + (size_t)unit * SLAB_UNIT_BYTES)) ==
-                   unit_entry_make((uintptr_t)slab, slab->size_class, unit),
+    for (const struct unit *unit = unit_of(start), *end = unit + layout->unit_count; unit < end;
+         unit++)
+        expect(load_acquire(&unit->word) == slab_word_make((uintptr_t)slab, slab->size_class) &&
+                   peek(&unit->first_block) == start + layout->first_offset,
                "the address map describes a slab", start);
     uint32_t marked = 0;
     for (uint32_t slot = 0; slot < layout->slot_count; slot++) {
@@ -79,8 +80,8 @@ static void check_no_slab(struct chunk chunk)
 {
     uintptr_t start = chunk_address(chunk);
     for (uintptr_t unit = start; unit < start + chunk_bytes(chunk); unit += SLAB_UNIT_BYTES)
-        expect(load_acquire(unit_entry_of(unit)) == 0, "the address map describes only slabs",
-               unit);
+        expect(load_acquire(&unit_of(unit)->first_block) == 0,
+               "the address map describes only slabs", unit);
 }
 
 static void check_large(struct chunk chunk, struct found *found)

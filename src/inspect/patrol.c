@@ -7,7 +7,6 @@
 #include "sys/thread.h"
 
 enum {
-    STEP_ALLOCATIONS = 1024,
     /* Freed blocks get as much work as live ones with a quarantine this deep, and otherwise in
      * proportion, down to a quarter. So a round of them takes about as long in every preset. */
     EQUAL_WORK_DEPTH = 64,
@@ -42,9 +41,6 @@ static int64_t freed_work(void)
 /* After a report, the program's handler for the abort must not meet the same damage again. */
 bool patrol_begin_step(struct cache *cache)
 {
-    if (LIKELY(cache->until_patrol > 0))
-        return false;
-    cache->until_patrol = STEP_ALLOCATIONS;
     struct thread *thread = sys_thread();
     if (step_work() == 0 || thread->has_reported)
         return false;

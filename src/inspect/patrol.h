@@ -1,5 +1,5 @@
-/* The patrol finds damage in blocks that are never freed, or never reused. Allocations drive it a few
- * blocks at a time, and it goes over the heap once more at exit. */
+/* The patrol finds damage in blocks that are never freed, or never reused. Ticks drive it a few blocks at
+ * a time, and it goes over the heap once more at exit. */
 #pragma once
 
 #include "heap/cache/cache.h"

@@ -1,17 +1,16 @@
 #include "inspect/patrol_freed.h"
 
 #include "heap/arena/arena_list.h"
-#include "heap/block/small.h"
+#include "heap/base/zeros.h"
+#include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/cache_pause.h"
 #include "heap/pages/large_pages.h"
 #include "inspect/patrol_work.h"
-#include "sys/thread.h"
 
-/* A cache's stores of freed blocks are its bins, and then these. */
+/* A cache's stores of freed blocks are its bins, and then its arena's quarantine. */
 enum {
-    OWN_QUARANTINE = CACHE_BIN_COUNT,
-    ARENA_QUARANTINE,
+    ARENA_QUARANTINE = CACHE_BIN_COUNT,
     STORE_COUNT,
 };
 
@@ -38,46 +37,50 @@ static int64_t check_chunk(struct chunk chunk, int64_t work, uint64_t *random)
     return whole_work <= work ? whole_work : SAMPLED_CHUNK_WORK;
 }
 
-/* 0 where the queue has no such rank. */
-static int64_t check_queued(const struct queue *queue, uint32_t rank, int64_t work,
-                            uint64_t *random)
+/* Like the next, returns 0 where there is no such rank. */
+static int64_t check_unsorted(struct cache *cache, uint32_t rank, int64_t work)
 {
-    if (rank >= queue->count)
+    const struct queue *queue = &cache->arena->unsorted;
+    if (!heap_try_lock(&cache->arena->lock))
         return 0;
-    return check_chunk(chunk_at(queue->items[queue_index(queue, rank)].address), work, random);
+    work = rank < queue->count
+               ? check_chunk(chunk_at(queue->items[queue_index(queue, rank)].address), work,
+                             &cache->random)
+               : 0;
+    heap_unlock(&cache->arena->lock);
+    return work;
 }
 
-/* Checks one block of a store. Returns the work, or 0 past the store's end. A step leaves out the ripe
- * blocks of a bin, which are soon checked for reuse or flushed. */
-static int64_t check_stored(struct cache *cache, uint32_t store, uint32_t rank, int64_t work,
-                            bool takes_ripe)
+/* Checks one group of a bin: the filling one, the ready one, or one of the queue. */
+static int64_t check_group(struct cache *cache, uint32_t index, uint32_t rank, int64_t work)
 {
-    if (store == OWN_QUARANTINE)
-        return check_queued(&cache->large_quarantine, rank, work, &cache->random);
-    if (store == ARENA_QUARANTINE) {
-        if (!heap_try_lock(&cache->arena->lock))
-            return 0;
-        work = check_queued(&cache->arena->unsorted, rank, work, &cache->random);
-        heap_unlock(&cache->arena->lock);
-        return work;
+    const struct bin *bin = &cache->bins[index];
+    const struct group *group = rank == 0 ? bin->filling : rank == 1 ? bin->ready : bin->oldest;
+    for (uint32_t passed = 2; passed < rank && group != NULL; passed++)
+        group = group->next;
+    if (bin->limit == 0 || (rank > 1 && group == NULL))
+        return 0;
+    uint32_t end = rank == 0 ? bin->size : rank == 1 ? bin->left : group->count;
+    int64_t done = 1;
+    for (uint32_t i = rank == 0 ? bin->room : 0; i < end; i++) {
+        struct entry entry = group->entries[rank == 1 ? group->order[i] : i];
+        done += index < CLASS_COUNT
+                    ? check_slot(entry.block, (const uint16_t *)entry.state, bin->stride)
+                    : check_chunk(chunk_at(entry.block), work - done, &cache->random);
     }
-    const struct bin *bin = &cache->bins[store];
-    if (bin->limit == 0 || rank >= belt_held(&bin->belt) ||
-        (!takes_ripe && rank >= bin->belt.depth))
-        return 0;
-    struct entry entry = *(bin->belt.tail - 1 - rank);
-    return store < CLASS_COUNT ? check_slot(entry.block, (const uint16_t *)entry.state, bin->stride)
-                               : check_chunk(chunk_at(entry.block), work, &cache->random);
+    return done;
 }
 
-/* A long slot may overdraw the work, which later steps then repay. */
+/* A group may overdraw the work, which later steps then repay. */
 void patrol_quarantines(struct cache *cache, int64_t work)
 {
     if (config.policy.check_freed == CHECK_FREED_NEVER)
         return;
     struct freed_cursor *cursor = &cache->patrol;
     for (cursor->credit += work; cursor->credit > 0;) {
-        int64_t done = check_stored(cache, cursor->store, cursor->rank++, cursor->credit, false);
+        int64_t done = cursor->store == ARENA_QUARANTINE
+                           ? check_unsorted(cache, cursor->rank++, cursor->credit)
+                           : check_group(cache, cursor->store, cursor->rank++, cursor->credit);
         if (done == 0)
             *cursor = (struct freed_cursor){(cursor->store + 1) % STORE_COUNT, 0, cursor->credit};
         cursor->credit -= done != 0 ? done : WORK_PER_SEAL / 2;
@@ -88,8 +91,8 @@ static void check_cache(struct cache *cache, int64_t *work)
 {
     for (uint32_t store = 0; store < ARENA_QUARANTINE && !cache_is_empty(cache); store++) {
         int64_t done;
-        for (uint32_t rank = 0;
-             *work > 0 && (done = check_stored(cache, store, rank, *work, true)) != 0; rank++)
+        for (uint32_t rank = 0; *work > 0 && (done = check_group(cache, store, rank, *work)) != 0;
+             rank++)
             *work -= done;
     }
 }
@@ -103,7 +106,7 @@ static void check_caches(int64_t *work, bool reaches_threads)
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
         if (reaches_threads) {
             check_cache(cache, work);
-        } else if (cache == sys_thread()->cache) {
+        } else if (cache == own_cache()) {
             cache_enter(cache);
             check_cache(cache, work);
             cache_leave(cache);

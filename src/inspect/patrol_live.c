@@ -43,8 +43,8 @@ RACY static bool walk_slab(const struct slab *slab, uintptr_t start, struct walk
         uintptr_t block = start + slot_offset(&layout, slot);
         work -= WORK_PER_SEAL - 1;
         sys_schedule_point();
-        if (UNLIKELY(small_seal_is_broken(block, slot_size(layout.stride, word), layout.stride,
-                                          false)) &&
+        if (UNLIKELY(small_seal_is_broken(block, window_in_slot(layout.stride, state_detail(word)),
+                                          canary_for(block))) &&
             load_acquire(&slab->state[slot]) == word) {
             walk->suspect = block;
             slot++;

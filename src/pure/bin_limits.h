@@ -1,86 +1,48 @@
-/* How a bin's limit follows the program's calls. It never passes the highest one, for which the bin's
- * storage is set aside. `window` is the policy's for the shuffle. */
+/* How much a bin holds. Its groups and its quarantine are limited in bytes, so they take fewer blocks
+ * as the stride grows. */
 #pragma once
 
-#include "cache_bins.h"
+#include "group.h"
+#include "size_math.h"
 
-/* A limit starts at about this many bytes, and grows to twice as many. */
-#define FIRST_LIMIT_BYTES 16384U
-/* Short strides start with at least this many blocks, over which a turn's cost is spread. */
-#define FIRST_LIMIT_BLOCKS 40U
+/* Up to this stride a bin has the whole depth of quarantine, and groups of 16. */
+#define FULL_DEPTH_MAX_STRIDE 1056U
+#define GROUP_MAX_BYTES (16 * FULL_DEPTH_MAX_STRIDE)
+#define DEPTH_MAX_BLOCKS 1024U
+/* By how much a limit may grow. */
+#define GROWTH_MAX_BYTES 65536U
+#define GROWTH_MAX_BLOCKS 256U
 
-/*@ logic integer limit_at{L}(integer bin, integer bytes, integer most) =
-        \min(\max(bytes / stride_in(bin), least_limit(bin)), most);
-    logic integer first_of{L}(integer bin, integer window) =
-        limit_at(bin, FIRST_LIMIT_BYTES, \max(LIMIT_WINDOWS * window, FIRST_LIMIT_BLOCKS));
-    logic integer usual_of{L}(integer bin) = limit_at(bin, 2 * FIRST_LIMIT_BYTES, BIN_MAX_BLOCKS);
-    logic integer highest_of{L}(integer bin, integer window) =
-        bin < CLASS_COUNT ? \max(usual_of(bin), LIMIT_WINDOWS * window) : usual_of(bin); */
-
-/*@ requires bin: is_cache_bin(bin) && window <= SHUFFLE_MAX_BLOCKS;
-    assigns \nothing;
-    ensures exact: \result == first_of(bin, window);
-    ensures in_range: least_limit(bin) <= \result <= usual_of(bin); */
-static inline uint32_t limit_first(uint32_t bin, uint32_t window)
+/* With two blocks there is still a draw, so a wait is never a constant. */
+static inline uint32_t group_blocks_for(uint32_t stride, uint32_t widest)
 {
-    REQUIRE(window <= SHUFFLE_MAX_BLOCKS);
-    /*@ ghost lemma_quotient_order(FIRST_LIMIT_BYTES, 2 * FIRST_LIMIT_BYTES,
-            bin < CLASS_COUNT ? class_strides[bin] : (bin - CLASS_COUNT + 1) * PAGE_BYTES); */
-    return bin_limit_for(bin, FIRST_LIMIT_BYTES,
-                         (uint32_t)size_max((size_t)LIMIT_WINDOWS * window, FIRST_LIMIT_BLOCKS));
+    return (uint32_t)size_clamp(GROUP_MAX_BYTES / stride, 2, widest);
 }
 
-/* A long run of allocations gets the whole window at any stride: it will use the blocks anyway. */
-/*@ requires bin: is_cache_bin(bin) && window <= SHUFFLE_MAX_BLOCKS;
-    assigns \nothing;
-    ensures exact: \result == (ran_low ? highest_of(bin, window) : usual_of(bin));
-    ensures in_range: usual_of(bin) <= \result <= highest_of(bin, window) <= BIN_MAX_BLOCKS; */
-static inline uint32_t limit_most(uint32_t bin, uint32_t window, bool ran_low)
+static inline uint32_t depth_for(uint32_t stride, uint32_t full_depth)
 {
-    REQUIRE(window <= SHUFFLE_MAX_BLOCKS);
-    size_t limit = bin_limit_for(bin, 2 * FIRST_LIMIT_BYTES, BIN_MAX_BLOCKS);
-    if (ran_low && bin < CLASS_COUNT)
-        limit = size_max(limit, (size_t)LIMIT_WINDOWS * window);
-    return (uint32_t)limit;
+    return (uint32_t)size_clamp(full_depth * FULL_DEPTH_MAX_STRIDE / stride, 1, full_depth);
 }
 
-/*@ requires bin: is_cache_bin(bin) && window <= SHUFFLE_MAX_BLOCKS;
-    assigns \nothing;
-    ensures half: \result == \max(limit / 2, first_of(bin, window)); */
-static inline uint32_t limit_narrowed(uint32_t bin, uint32_t window, uint32_t limit)
+/* What a bin needs to serve a malloc and a free in turn without its arena. */
+static inline uint32_t limit_least(uint32_t depth, uint32_t group_blocks)
 {
-    return (uint32_t)size_max(limit / 2, limit_first(bin, window));
+    return depth + 2 * group_blocks - 1;
 }
 
-/* A bin's visit to its arena. */
-struct visit {
-    uint64_t served; /* allocations since the last */
-    bool ran_low;
-    bool
-        is_filling; /* its quarantine: no free comes back yet, so mixed calls too look like a run */
-};
-
-/* In a run of allocations, or of frees, a bin needs its arena again within half a limit of
- * allocations, and longer batches pay. Under mixed calls they would only spread the blocks in use
- * over more memory. */
-/*@ requires bin: is_cache_bin(bin) && window <= SHUFFLE_MAX_BLOCKS;
-    requires open: first_of(bin, window) <= limit <= highest_of(bin, window);
-    assigns \nothing;
-    ensures in_range: first_of(bin, window) <= \result <= highest_of(bin, window);
-    ensures gradual: limit / 2 <= \result <= 2 * limit;
-    ensures grows_in_runs: \result > limit ==> visit.served < limit && !(visit.ran_low && visit.is_filling);
-    ensures frees_stay_usual: !visit.ran_low && \result > usual_of(bin) ==> \result < limit;
-    ensures mixed_calls_narrow: visit.served > 4 * limit ==> \result < limit || \result == first_of(bin, window); */
-static inline uint32_t limit_after(uint32_t bin, uint32_t window, uint32_t limit,
-                                   struct visit visit)
+static inline uint32_t limit_doubled(uint32_t limit, uint32_t least, uint32_t stride)
 {
-    REQUIRE(limit_first(bin, window) <= limit && limit <= limit_most(bin, window, true));
-    uint32_t most = limit_most(bin, window, visit.ran_low);
-    bool is_run = !(visit.ran_low && visit.is_filling) && visit.served < limit - limit / 4;
-    if (is_run && limit < most)
-        return (uint32_t)size_min((size_t)2 * limit, most);
-    if (visit.served > (uint64_t)4 * limit ||
-        limit > limit_most(bin, window, is_run && visit.ran_low))
-        return limit_narrowed(bin, window, limit);
-    return limit;
+    size_t growth = size_min(GROWTH_MAX_BYTES / stride, GROWTH_MAX_BLOCKS);
+    return (uint32_t)size_min((size_t)2 * limit, least + growth);
+}
+
+static inline uint32_t limit_halved(uint32_t limit, uint32_t least)
+{
+    return (uint32_t)size_max(limit / 2, least);
+}
+
+/* A run of allocations will use the blocks anyway, so it comes to draw among the widest group. */
+static inline uint32_t fill_after_miss(uint32_t fill, uint32_t widest)
+{
+    return (uint32_t)size_min(fill + fill / 2, widest);
 }

@@ -1,4 +1,4 @@
-/* A free block as caches, quarantines and fastbins hold it. */
+/* A free block as groups and fastbins hold it. A large one has only its chunk's address. */
 #pragma once
 
 #include <stdint.h>
@@ -6,4 +6,5 @@
 struct entry {
     uintptr_t block;
     uintptr_t state; /* the address of its state word, so that malloc needs no look-up */
+    uint64_t canary; /* so that malloc need not compute it; 0 while that is still to do */
 };

@@ -6,41 +6,6 @@
 #include "map_entry.h"
 #include "state_word.h"
 
-struct place {
-    bool is_in_slot;
-    uint32_t slot;
-    uint32_t stride;
-    uint32_t offset; /* of the address from the slot's block */
-};
-
-/*@ predicate entry_ok(struct slab_layout *layouts, integer entry) =
-        class_in(entry) < CLASS_COUNT && \valid_read(layouts + class_in(entry)) &&
-        layout_ok(layouts + class_in(entry)) && unit_in(entry) < layouts[class_in(entry)].unit_count;
-    logic integer offset_in_slab(integer entry, integer address) =
-        unit_in(entry) * SLAB_UNIT_BYTES + address % SLAB_UNIT_BYTES; */
-
-/* `entry` is the address map's word for the address. */
-/*@ requires entry: entry == 0 || entry_ok(layouts, entry);
-    assigns \nothing;
-    ensures in_slot: \result.is_in_slot <==>
-        entry != 0 && offset_in_slab(entry, address) >= layouts[class_in(entry)].first_offset;
-    ensures in_range: \result.is_in_slot ==> \result.slot < layouts[class_in(entry)].slot_count &&
-                                             \result.offset < \result.stride == layouts[class_in(entry)].stride;
-    ensures place: \result.is_in_slot ==> offset_in_slab(entry, address) ==
-        block_start(layouts + class_in(entry), \result.slot) + \result.offset; */
-__attribute__((always_inline)) static inline struct place
-locate_slot(const struct slab_layout *layouts, uint64_t entry, uint64_t address)
-{
-    if (entry == 0)
-        return (struct place){false, 0, 0, 0};
-    const struct slab_layout *layout = &layouts[unit_entry_class(entry)];
-    uint32_t offset = unit_entry_offset(entry, address);
-    if (offset < layout->first_offset)
-        return (struct place){false, 0, 0, 0};
-    uint32_t slot = slot_at(layout, offset);
-    return (struct place){true, slot, layout->stride, offset - slot_offset(layout, slot)};
-}
-
 /* Whether the pages of the large block that last started at `first_page` reach an address. */
 /*@ assigns \nothing;
     ensures reaches: \result <==> word != 0 && first_page <= address &&

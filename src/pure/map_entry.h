@@ -1,77 +1,93 @@
-/* The address map's arithmetic: an address's place in the two levels, and the word that describes
- * one unit of a slab. The word holds all that free needs, so free never reads a slab's header. */
+/* The address map's arithmetic: an address's place in its two tables, and the word that describes a
+ * slab. */
 #pragma once
 
 #include "slab_layout.h"
 
 #define ADDRESS_LIMIT ((uint64_t)0x1000000000000)
-#define LEAF_SPAN_BYTES ((uint64_t)0x80000000)
-/* Segments and huge mappings start on a multiple of this, so no two share an entry. */
+
+/* The table of regions has an entry for every address below the limit. Segments and huge mappings
+ * start on a multiple of REGION_BYTES, so no two share one. */
 #define REGION_BYTES ((uint64_t)0x200000)
-#define ROOT_LENGTH (ADDRESS_LIMIT / LEAF_SPAN_BYTES)
-#define LEAF_UNITS (LEAF_SPAN_BYTES / SLAB_UNIT_BYTES)
-#define LEAF_REGIONS (LEAF_SPAN_BYTES / REGION_BYTES)
+#define LEAF_REGIONS ((uint64_t)16384)
+#define REGION_LEAF_BYTES (LEAF_REGIONS * REGION_BYTES)
+#define REGION_ROOT_LENGTH (ADDRESS_LIMIT / REGION_LEAF_BYTES)
 
-/* At least ROOT_LENGTH for an address that the map does not cover. */
+/* The table of units repeats after UNIT_TABLE_BYTES, which keeps it small. An entry holds its slab's
+ * whole address, so no other address passes for one of its blocks. */
+#define LEAF_UNITS ((uint64_t)16384)
+#define UNIT_LEAF_BYTES (LEAF_UNITS * SLAB_UNIT_BYTES)
+#define UNIT_ROOT_LENGTH ((uint64_t)16384)
+#define UNIT_TABLE_BYTES (UNIT_ROOT_LENGTH * UNIT_LEAF_BYTES)
+
+/* At least REGION_ROOT_LENGTH for an address from the limit on. */
 /*@ assigns \nothing;
-    ensures leaf: \result * LEAF_SPAN_BYTES <= address < (\result + 1) * LEAF_SPAN_BYTES;
-    ensures covered: \result < ROOT_LENGTH <==> address < ADDRESS_LIMIT; */
-static inline uint64_t root_index(uint64_t address)
+    ensures leaf: \result * REGION_LEAF_BYTES <= address < (\result + 1) * REGION_LEAF_BYTES;
+    ensures covered: \result < REGION_ROOT_LENGTH <==> address < ADDRESS_LIMIT; */
+static inline uint64_t region_root_index(uint64_t address)
 {
-    return address / LEAF_SPAN_BYTES;
+    return address / REGION_LEAF_BYTES;
 }
 
 /*@ assigns \nothing;
-    ensures within_leaf: \result == address % LEAF_SPAN_BYTES / SLAB_UNIT_BYTES;
-    ensures in_range: \result < LEAF_UNITS; */
-static inline uint64_t unit_index(uint64_t address)
-{
-    return address / SLAB_UNIT_BYTES % LEAF_UNITS;
-}
-
-/*@ assigns \nothing;
-    ensures within_leaf: \result == address % LEAF_SPAN_BYTES / REGION_BYTES;
+    ensures within_leaf: \result == address % REGION_LEAF_BYTES / REGION_BYTES;
     ensures in_range: \result < LEAF_REGIONS; */
 static inline uint64_t region_index(uint64_t address)
 {
     return address / REGION_BYTES % LEAF_REGIONS;
 }
 
-/*@ logic integer record_in(integer entry) = entry / 65536;
-    logic integer unit_in(integer entry) = entry / 256 % 256;
-    logic integer class_in(integer entry) = entry % 256; */
+/*@ assigns \nothing;
+    ensures within_table: \result == address % UNIT_TABLE_BYTES / UNIT_LEAF_BYTES;
+    ensures in_range: \result < UNIT_ROOT_LENGTH; */
+static inline uint64_t unit_root_index(uint64_t address)
+{
+    return address / UNIT_LEAF_BYTES % UNIT_ROOT_LENGTH;
+}
 
-/* `record` is the address of the slab's record; `unit` counts from the slab's start. */
-/*@ requires fields: record < ADDRESS_LIMIT && size_class < CLASS_COUNT && unit < SLAB_MAX_UNITS;
+/*@ assigns \nothing;
+    ensures within_leaf: \result == address % UNIT_LEAF_BYTES / SLAB_UNIT_BYTES;
+    ensures in_range: \result < LEAF_UNITS; */
+static inline uint64_t unit_index(uint64_t address)
+{
+    return address / SLAB_UNIT_BYTES % LEAF_UNITS;
+}
+
+/* A slab's word has its class times this, which is the size of a cache's bin. */
+#define CLASS_SCALE 64U
+
+/*@ logic integer record_in(integer word) = word / 65536;
+    logic integer class_in(integer word) = word % 65536 / CLASS_SCALE; */
+
+/* `record` is the address of the slab's record. */
+/*@ requires fields: 0 < record < ADDRESS_LIMIT && size_class < CLASS_COUNT;
     assigns \nothing;
+    ensures present: \result != 0;
     ensures record: record_in(\result) == record;
-    ensures unit: unit_in(\result) == unit;
-    ensures size_class: class_in(\result) == size_class; */
-static inline uint64_t unit_entry_make(uint64_t record, uint32_t size_class, uint32_t unit)
+    ensures size_class: class_in(\result) == size_class && \result % CLASS_SCALE == 0; */
+static inline uint64_t slab_word_make(uint64_t record, uint32_t size_class)
 {
-    REQUIRE(record < ADDRESS_LIMIT && size_class < CLASS_COUNT && unit < SLAB_MAX_UNITS);
-    return record * 65536 + (uint64_t)unit * 256 + size_class;
+    REQUIRE(record > 0 && record < ADDRESS_LIMIT && size_class < CLASS_COUNT);
+    return record * 65536 + size_class * CLASS_SCALE;
 }
 
 /*@ assigns \nothing;
-    ensures field: \result == record_in(entry); */
-static inline uint64_t unit_entry_record(uint64_t entry)
+    ensures field: \result == record_in(word); */
+static inline uint64_t slab_word_record(uint64_t word)
 {
-    return entry / 65536;
+    return word / 65536;
 }
 
 /*@ assigns \nothing;
-    ensures field: \result == class_in(entry); */
-static inline uint32_t unit_entry_class(uint64_t entry)
+    ensures field: word % CLASS_SCALE == 0 ==> \result == class_in(word) * CLASS_SCALE; */
+static inline uint32_t slab_word_scaled_class(uint64_t word)
 {
-    return (uint32_t)(entry % 256);
+    return (uint32_t)(word % 65536);
 }
 
-/* The offset of `address` from the start of the slab that `entry` describes. */
 /*@ assigns \nothing;
-    ensures unit: \result / SLAB_UNIT_BYTES == unit_in(entry);
-    ensures within_unit: \result % SLAB_UNIT_BYTES == address % SLAB_UNIT_BYTES; */
-static inline uint32_t unit_entry_offset(uint64_t entry, uint64_t address)
+    ensures field: \result == class_in(word); */
+static inline uint32_t slab_word_class(uint64_t word)
 {
-    return (uint32_t)(entry / 256 % 256 * SLAB_UNIT_BYTES + address % SLAB_UNIT_BYTES);
+    return (uint32_t)(word % 65536 / CLASS_SCALE);
 }

@@ -7,10 +7,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#ifndef LOOP_HINT
-#define LOOP_HINT(text) _Pragma(text)
-#endif
-
 enum {
     PAGE_CLEAN,
     PAGE_DIRTY

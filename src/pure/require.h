@@ -7,3 +7,8 @@
 #else
 #define REQUIRE(condition) ((void)0)
 #endif
+
+/* Hints to the compiler, which change no value. The first makes gcc keep one in a register, where it
+ * would derive it anew at each use. */
+#define COMPUTE_ONCE(variable) __asm__("" : "+r"(variable))
+#define LOOP_HINT(text) _Pragma(text)

@@ -14,17 +14,20 @@ struct window {
     unsigned block_bits; /* the low bits of the word, which are the program's */
 };
 
-/*@ requires size: is_stride(stride) && holds(stride, size);
+/* `slack` is the stride less the block's size. */
+/*@ requires slack: is_stride(stride) && SLOT_SPARE_BYTES <= slack <= stride;
     assigns \nothing;
     ensures in_slot: \result.offset + CANARY_BYTES < stride;
-    ensures splits_at_the_end: \result.block_bits == 8 * (size - \result.offset) && \result.block_bits < 64;
+    ensures splits_at_the_end:
+        \result.block_bits == 8 * (stride - slack - \result.offset) && \result.block_bits < 64;
     ensures ends_with_canary:
-        \result.offset + CANARY_BYTES == size + \min(stride - size - 1, CANARY_BYTES); */
-static inline struct window window_in_slot(size_t stride, size_t size)
+        \result.offset + CANARY_BYTES == stride - slack + \min(slack - 1, CANARY_BYTES); */
+static inline struct window window_in_slot(size_t stride, size_t slack)
 {
-    REQUIRE(stride >= 16 && size <= stride - SLOT_SPARE_BYTES);
-    size_t offset = size_min(size, stride - 1 - CANARY_BYTES);
-    return (struct window){offset, 8 * (unsigned)(size - offset)};
+    REQUIRE(stride >= 16 && slack >= SLOT_SPARE_BYTES && slack <= stride);
+    size_t from_end = size_max(slack, CANARY_BYTES + 1);
+    COMPUTE_ONCE(from_end);
+    return (struct window){stride - from_end, 8 * (unsigned)(from_end - slack)};
 }
 
 /*@ requires bits: block_bits < 64;

@@ -9,10 +9,11 @@
 #define SLAB_MAX_UNITS 16U
 #define SLAB_MAX_BYTES (SLAB_MAX_UNITS * SLAB_UNIT_BYTES)
 #define SLAB_MAX_SLOTS 1024U
-#define RECIPROCAL_ONE ((uint64_t)0x10000000000)
+#define RECIPROCAL_ONE ((uint64_t)0x100000000)
 
 struct slab_layout {
-    uint64_t reciprocal; /* RECIPROCAL_ONE / stride, rounded up */
+    uint32_t reciprocal; /* just above RECIPROCAL_ONE / stride */
+    uint32_t span;       /* the bytes from block 0 to the slab's end */
     uint16_t stride;
     uint16_t first_offset; /* of block 0 from the slab's start */
     uint16_t slot_count;
@@ -25,11 +26,15 @@ struct slab_layout {
     logic integer block_start(struct slab_layout *l, integer slot) =
         l->first_offset + slot * l->stride;
 
+    // The reciprocal's error, over a whole slab, stays below one step of it.
+    predicate divides_by(integer reciprocal, integer stride, integer slot_count) =
+        is_stride(stride) && 1 <= slot_count <= SLAB_MAX_SLOTS && slot_count * stride < reciprocal &&
+        RECIPROCAL_ONE < reciprocal * stride <= RECIPROCAL_ONE + stride;
     predicate layout_ok(struct slab_layout *l) =
         is_stride(l->stride) && 1 <= l->unit_count <= SLAB_MAX_UNITS &&
         1 <= l->slot_count <= SLAB_MAX_SLOTS &&
         16 <= l->first_offset < 16 + l->stride && block_start(l, l->slot_count) == slab_end(l) &&
-        RECIPROCAL_ONE <= l->reciprocal * l->stride < RECIPROCAL_ONE + l->stride; */
+        l->span == l->slot_count * l->stride && divides_by(l->reciprocal, l->stride, l->slot_count); */
 
 /*@ requires stride: is_stride(stride);
     assigns \nothing;
@@ -58,30 +63,43 @@ static inline void slab_layout_init(struct slab_layout *layout, uint32_t stride)
     REQUIRE(stride >= 16 && stride <= STRIDE_MAX_BYTES && stride % 16 == 0);
     uint32_t units = slab_units_for(stride);
     //@ ghost lemma_division(units * SLAB_UNIT_BYTES - 16, stride);
-    //@ ghost lemma_division(RECIPROCAL_ONE + stride - 1, stride);
+    //@ ghost lemma_division(RECIPROCAL_ONE, stride);
     uint32_t slots = (units * SLAB_UNIT_BYTES - 16) / stride;
     //@ ghost lemma_factor_order(slots, SLAB_MAX_SLOTS, stride);
-    layout->reciprocal = (RECIPROCAL_ONE + stride - 1) / stride;
+    layout->reciprocal = (uint32_t)(RECIPROCAL_ONE / stride + 1);
+    layout->span = slots * stride;
     layout->stride = (uint16_t)stride;
     layout->first_offset = (uint16_t)(units * SLAB_UNIT_BYTES - slots * stride);
     layout->slot_count = (uint16_t)slots;
     layout->unit_count = (uint16_t)units;
 }
 
-/* The slot whose block starts at or last before `offset`, which is past the pad. */
-/*@ requires layout: \valid_read(layout) && layout_ok(layout);
-    requires past_pad: layout->first_offset <= offset < slab_end(layout);
+/* `distance` is that of an address from block 0, and less than the span. One product gives the slot in
+ * its high half, and shows in its low half whether the address starts a block. */
+/*@ requires near: distance < SLAB_MAX_BYTES && reciprocal <= UINT32_MAX;
     assigns \nothing;
-    ensures division: \result == (offset - layout->first_offset) / layout->stride;
-    ensures contains: block_start(layout, \result) <= offset < block_start(layout, \result + 1);
-    ensures in_range: \result < layout->slot_count; */
-static inline uint32_t slot_at(const struct slab_layout *layout, uint32_t offset)
+    ensures division: \forall integer stride, slot_count;
+        divides_by(reciprocal, stride, slot_count) && distance < slot_count * stride ==>
+            \result == distance / stride < slot_count; */
+static inline size_t slot_at(size_t distance, size_t reciprocal)
 {
-    REQUIRE(offset >= layout->first_offset && offset < layout->unit_count * SLAB_UNIT_BYTES);
-    uint64_t distance = offset - layout->first_offset;
-    //@ ghost lemma_reciprocal(distance, layout->stride, layout->reciprocal);
-    //@ ghost lemma_factor_order(distance / layout->stride, layout->slot_count, layout->stride);
-    return (uint32_t)(distance * layout->reciprocal / RECIPROCAL_ONE);
+    REQUIRE(distance < SLAB_MAX_BYTES);
+    uint64_t product = distance * reciprocal;
+    COMPUTE_ONCE(product);
+    return product / RECIPROCAL_ONE;
+}
+
+/*@ requires near: distance < SLAB_MAX_BYTES && reciprocal <= UINT32_MAX;
+    assigns \nothing;
+    ensures exact: \forall integer stride, slot_count;
+        divides_by(reciprocal, stride, slot_count) && distance < slot_count * stride ==>
+            (\result <==> distance % stride == 0); */
+static inline bool slot_starts_at(size_t distance, size_t reciprocal)
+{
+    REQUIRE(distance < SLAB_MAX_BYTES);
+    uint64_t product = distance * reciprocal;
+    COMPUTE_ONCE(product);
+    return (uint32_t)(product % RECIPROCAL_ONE) < (uint32_t)reciprocal;
 }
 
 /*@ requires layout: \valid_read(layout) && layout_ok(layout);
@@ -111,7 +129,7 @@ static inline uint32_t slot_owning(const struct slab_layout *layout, uint32_t of
     uint32_t last_offset = layout->unit_count * SLAB_UNIT_BYTES - 1;
     size_t next_byte = size_clamp((size_t)offset + 1, layout->first_offset, last_offset);
     //@ ghost lemma_product_order(0, layout->slot_count, layout->stride);
-    uint32_t slot = slot_at(layout, (uint32_t)next_byte);
+    uint32_t slot = (uint32_t)slot_at(next_byte - layout->first_offset, layout->reciprocal);
     //@ ghost lemma_factor_order(layout->slot_count - 1U, slot + 1, layout->stride);
     return slot;
 }

@@ -14,6 +14,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#define STATE_FLAGS 15U
 #define STATE_DETAIL_LIMIT 4096U
 #define STATE_SIZE_LIMIT ((uint64_t)0x1000000000000)
 
@@ -80,15 +81,24 @@ static inline uint64_t state_size(uint64_t word)
     return word / 65536;
 }
 
-/* Live, unwatched and of `family`, in one comparison. */
+/* The flags of a block that is live, unwatched and of `family`. They are never 0. */
+/*@ requires family: FAMILY_NONE <= family <= FAMILY_NEW_ARRAY;
+    assigns \nothing;
+    ensures flags: 0 < \result <= STATE_FLAGS;
+    ensures fields: live_of(\result) == 1 && watched_of(\result) == 0 && family_of(\result) == family; */
+static inline uint32_t state_plain(enum family family)
+{
+    REQUIRE(family <= FAMILY_NEW_ARRAY);
+    return 1 + 4 * (uint32_t)family;
+}
+
 /*@ requires family: FAMILY_NONE <= family <= FAMILY_NEW_ARRAY;
     assigns \nothing;
     ensures fields:
         \result <==> live_of(word) == 1 && watched_of(word) == 0 && family_of(word) == family; */
 static inline bool state_is_plain(uint64_t word, enum family family)
 {
-    REQUIRE(family <= FAMILY_NEW_ARRAY);
-    return word % 16 == 1 + 4 * (uint64_t)family;
+    return word % 16 == state_plain(family);
 }
 
 /* A live word, freed. */

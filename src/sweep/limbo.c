@@ -117,7 +117,7 @@ static void judge_slab(struct chunk chunk, struct limbo_walk *walk)
         released++;
     }
     walk->work_bytes += (size_t)layout.slot_count * SLOT_WORK;
-    slab->owner->classes[slab->size_class].limbo_blocks -= released;
+    slab->owner->classes[slab->size_class].released_blocks += released;
     if (released != 0)
         slab_note_returns(slab, released);
     if (released != left)
@@ -134,7 +134,8 @@ static void judge_large(struct chunk chunk, struct limbo_walk *walk)
     uint64_t word = load_relaxed(state);
     if (state_is_condemned(word) && !walk->has_failed) {
         store_relaxed(state, state_released(word));
-        arena_release_large(chunk);
+        arena_of_chunk(chunk)->limbo_bytes -= chunk_bytes(chunk);
+        arena_list_chunk(arena_of_chunk(chunk), chunk);
         return;
     }
     store_relaxed(state, state_spared(word));
@@ -173,9 +174,9 @@ static void read_slab(struct chunk chunk, struct limbo_walk *walk)
         if (chunk.segment->dirty[chunk.page + index] == PAGE_CLEAN ||
             slab_page_is_free(slab, index))
             continue;
-        spare_targets(walk->filter,
-                      (const uint64_t *)page_address(chunk.segment, chunk.page + index),
-                      PAGE_BYTES / sizeof(uint64_t));
+        mark_targets(walk->filter,
+                     (const uint64_t *)page_address(chunk.segment, chunk.page + index),
+                     PAGE_BYTES / sizeof(uint64_t));
         walk->work_bytes += PAGE_BYTES;
     }
 }
@@ -195,11 +196,11 @@ bool limbo_leaves_out(uintptr_t page_start)
     size_t page = (page_start - load_relaxed(&segment->base)) / PAGE_BYTES;
     if (page < SEGMENT_MAX_PAGES && load_relaxed(&segment->condemned[page]) != 0)
         return true;
-    const uint64_t *leaf = unit_leaf_of(page_start);
-    uint64_t entry = leaf != NULL ? load_acquire(&leaf[unit_index(page_start)]) : 0;
+    struct slot slot;
+    bool is_in_slab = slot_find(page_start + PAGE_BYTES - 1, &slot);
     /* A page holds parts of two longer slots at most. */
-    return entry != 0 &&
-           (class_is_read_in_place(unit_entry_class(entry)) ||
+    return is_in_slab &&
+           (class_is_read_in_place(slot_class(&slot)) ||
             (slot_is_in_limbo(page_start) && slot_is_in_limbo(page_start + PAGE_BYTES - 1)));
 }
 

@@ -34,7 +34,7 @@ static void spare_wide(uintptr_t address)
         SPARE(&segment->state[after - 1]);
 }
 
-void spare_targets(struct filter filter, const uint64_t *words, size_t count)
+void mark_targets(struct filter filter, const uint64_t *words, size_t count)
 {
     for (size_t done = 0; done < count; done += FILTER_WORDS) {
         uint64_t near[FILTER_WORDS];

@@ -8,12 +8,12 @@
 #include "pure/marking.h"
 
 /* Another thread may be writing the words. */
-void spare_targets(struct filter filter, const uint64_t *words, size_t count);
+void mark_targets(struct filter filter, const uint64_t *words, size_t count);
 
 /* For bytes that realloc has just copied, perhaps to where the scan has been, before it wipes the
  * original. */
-static inline void spare_copied(const void *copy, size_t bytes)
+static inline void mark_copied(const void *copy, size_t bytes)
 {
-    if (UNLIKELY(load_relaxed(&config.ledger->is_marking)))
-        spare_targets((struct filter){PAGE_BYTES, ADDRESS_LIMIT}, copy, bytes / sizeof(uint64_t));
+    if (bytes != 0 && UNLIKELY(load_relaxed(&config.ledger->is_marking)))
+        mark_targets((struct filter){PAGE_BYTES, ADDRESS_LIMIT}, copy, bytes / sizeof(uint64_t));
 }

@@ -109,7 +109,7 @@ static void end(struct sweep *sweep)
 
 static void take_words(const uint64_t *words, size_t count, void *walk)
 {
-    spare_targets(((const struct limbo_walk *)walk)->filter, words, count);
+    mark_targets(((const struct limbo_walk *)walk)->filter, words, count);
 }
 
 static bool is_left_out(uintptr_t page)

@@ -17,6 +17,7 @@ bool sys_has_aes(void);
 static ALWAYS_INLINE aes_block aes_encrypt(aes_block block, const aes_block *keys)
 {
 #ifdef __x86_64__
+#define AES_OPERAND "+x"
     block ^= keys[0];
 #pragma GCC unroll 16
     for (int round = 1; round < AES_ROUNDS; round++)
@@ -24,6 +25,7 @@ static ALWAYS_INLINE aes_block aes_encrypt(aes_block block, const aes_block *key
     __asm__ volatile("aesenclast %1, %0" : "+x"(block) : "m"(keys[AES_ROUNDS]));
     return block;
 #else
+#define AES_OPERAND "+w"
 #pragma GCC unroll 16
     for (int round = 0; round < AES_ROUNDS - 1; round++)
         __asm__ volatile(".arch_extension aes\n aese %0.16b, %1.16b\n aesmc %0.16b, %0.16b"
@@ -34,4 +36,11 @@ static ALWAYS_INLINE aes_block aes_encrypt(aes_block block, const aes_block *key
                      : "w"(keys[AES_ROUNDS - 1]));
     return block ^ keys[AES_ROUNDS];
 #endif
+}
+
+/* The result stays in its vector register up to here, where general ones may be less scarce. */
+static ALWAYS_INLINE uint64_t aes_low_word(aes_block block)
+{
+    __asm__ volatile("" : AES_OPERAND(block));
+    return block[0];
 }

@@ -9,8 +9,6 @@
 #define EXPORT __attribute__((visibility("default")))
 /* Lets other files address a variable directly instead of through the GOT. */
 #define INTERNAL __attribute__((visibility("hidden")))
-/* Stops gcc from deriving a pointer anew at each use. */
-#define COMPUTE_ONCE(variable) __asm__("" : "+r"(variable))
 #define ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
 #define LENGTH(array) (sizeof(array) / sizeof((array)[0]))
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))

@@ -16,9 +16,19 @@ enum {
 };
 #else
 enum {
-    SPIN_COUNT = 1000
+    SPIN_COUNT = 100
 };
 #endif
+
+/* Tells the processor that this is a spin, so that it spares its sibling and the lock's cache line. */
+static void cpu_relax(void)
+{
+#ifdef __x86_64__
+    __builtin_ia32_pause();
+#else
+    __asm__ volatile("isb");
+#endif
+}
 
 bool lock_try(struct lock *lock)
 {
@@ -33,6 +43,7 @@ void lock_take(struct lock *lock)
     for (int spin = 0; spin < SPIN_COUNT; spin++) {
         if (load_relaxed(&lock->word) == UNLOCKED && lock_try(lock))
             return;
+        cpu_relax();
     }
     while (exchange_acq_rel(&lock->word, CONTENDED) != UNLOCKED)
         sys_wait(&lock->word, CONTENDED);

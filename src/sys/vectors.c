@@ -1,5 +1,6 @@
 #include "sys/vectors.h"
 
+#include "pure/size_math.h"
 #include "sys/aes.h"
 
 #include <sys/auxv.h>
@@ -112,6 +113,44 @@ bool vectors_are_zero(enum vectors vectors, uintptr_t start, size_t length)
     if (vectors == VECTORS_BASE)
         return steps_are_zero(start, length, base_step_is_zero);
     return vectors == VECTORS_AVX2 ? avx2_are_zero(start, length) : avx512_are_zero(start, length);
+}
+
+/* Each step reads two pieces of `count` vectors, which may overlap, from each slot in turn. So the
+ * cache misses overlap too, and one branch on the stride serves all the slots. */
+#define OR_STEPS(vector, any, count)                                                               \
+    for (size_t piece = (count) * sizeof(vector), at = 0; at < stride; at += 2 * piece) {          \
+        size_t first = size_min(at, stride - piece) - 1;                                           \
+        size_t second = size_min(at + piece, stride - piece) - 1;                                  \
+        for (const struct entry *entry = entries; entry != end; entry++) {                         \
+            _Pragma("GCC unroll 4") for (size_t k = 0; k < (count); k++)(any) |=                   \
+                ((const vector *)(entry->block + first))[k] |                                      \
+                ((const vector *)(entry->block + second))[k];                                      \
+        }                                                                                          \
+    }
+
+static bool base_slots_are_zero(const struct entry *entries, const struct entry *end, size_t stride)
+{
+    vector16 any = {0};
+    OR_STEPS(vector16, any, 1)
+    return (any[0] | any[1]) == 0;
+}
+
+static TARGET_AVX2 bool avx2_slots_are_zero(const struct entry *entries, const struct entry *end,
+                                            size_t stride)
+{
+    vector32 any = {0};
+    if (stride <= 128)
+        OR_STEPS(vector32, any, 1)
+    else
+        OR_STEPS(vector32, any, 4)
+    return (any[0] | any[1] | any[2] | any[3]) == 0;
+}
+
+bool slots_are_zero(enum vectors vectors, const struct entry *entries, size_t count, size_t stride)
+{
+    return vectors == VECTORS_BASE || stride < sizeof(vector32)
+               ? base_slots_are_zero(entries, entries + count, stride)
+               : avx2_slots_are_zero(entries, entries + count, stride);
 }
 
 /* A word is outside the range exactly if one of its two distances is negative. */

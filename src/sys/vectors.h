@@ -2,6 +2,7 @@
  * choice, made at run time. */
 #pragma once
 
+#include "pure/entry.h"
 #include "sys/bytes.h"
 
 enum vectors {
@@ -15,6 +16,8 @@ enum vectors {
 /* The widest that the processor runs well. */
 enum vectors sys_vectors(void);
 bool vectors_are_zero(enum vectors vectors, uintptr_t start, size_t length);
+/* The same for the slots of one or more free blocks, each from its fence. */
+bool slots_are_zero(enum vectors vectors, const struct entry *entries, size_t count, size_t stride);
 
 /* Copies words, but may leave out those that are not from `lowest` to `highest`, which must both be below
  * 2^63. Returns how many it has copied. Another thread may be writing them. */

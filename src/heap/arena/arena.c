@@ -2,7 +2,7 @@
 
 #include "heap/base/ledger.h"
 #include "heap/base/metadata.h"
-#include "heap/base/quarantine.h"
+#include "heap/base/random.h"
 #include "heap/pages/large_pages.h"
 
 enum {
@@ -94,11 +94,7 @@ void arena_take_batch(struct arena *arena, uint32_t size_class, const struct ent
 struct chunk arena_take_large(struct arena *arena, uint32_t pages, uint32_t alignment_pages)
 {
     heap_lock(&arena->lock);
-    struct chunk chunk = zone_take(&arena->large, pages, alignment_pages, false);
-    if (chunk.segment == NULL) {
-        arena_consolidate(arena);
-        chunk = zone_take(&arena->large, pages, alignment_pages, true);
-    }
+    struct chunk chunk = zone_take(&arena->large, pages, alignment_pages, true);
     arena->large_chunks += chunk.segment != NULL;
     note_peak(arena);
     heap_unlock(&arena->lock);
@@ -116,7 +112,7 @@ bool arena_extend_large(struct chunk chunk, uint32_t pages)
 }
 
 /* A chunk is unusable while its guard stays, so it then waits for decay to try again. */
-static void unguard_and_list(struct arena *arena, struct chunk chunk)
+void arena_list_chunk(struct arena *arena, struct chunk chunk)
 {
     const struct lists *lists = &arena->large.free.lists;
     if (large_unguard(chunk)) {
@@ -135,14 +131,19 @@ static void unsorted_release(struct arena *arena)
     struct chunk chunk = chunk_at(queue_pop(&arena->unsorted).address);
     arena->events[EVENT_UNSORTED_OUT]++;
     large_verify_freed(chunk, &arena->large.random);
-    unguard_and_list(arena, chunk);
+    arena_list_chunk(arena, chunk);
 }
 
+/* A coin toss lets a chunk in although others are due to leave, which keeps a wait from being a
+ * constant. The budget sets the least wait, and the overrun is at most two such chunks. */
 static void unsorted_put(struct arena *arena, struct chunk chunk)
 {
-    bool overruns =
-        quarantine_overruns(&arena->unsorted, chunk_bytes(chunk),
-                            config.policy.unsorted_quarantine.max_bytes, &arena->large.random);
+    const struct queue *queue = &arena->unsorted;
+    bool overruns = queue->count < queue->capacity &&
+                    queue->bytes + chunk_bytes(chunk) <=
+                        size_min(config.policy.unsorted_quarantine.max_bytes,
+                                 queue->budget_bytes + 2 * chunk_bytes(chunk)) &&
+                    random_next(&arena->large.random) % 2 == 0;
     while (!overruns && !queue_admits(&arena->unsorted, chunk_bytes(chunk)))
         unsorted_release(arena);
     chunk.segment->tiles.kind[chunk.page] = CHUNK_UNSORTED;
@@ -167,27 +168,6 @@ void arena_give_large(struct chunk chunk, uint32_t kept_pages)
     heap_unlock(&arena->lock);
 }
 
-void arena_hold_large(struct chunk chunk)
-{
-    struct arena *arena = arena_of_chunk(chunk);
-    uint64_t *state = &chunk.segment->state[chunk.page];
-    heap_lock(&arena->lock);
-    arena->large_chunks--;
-    arena->limbo_bytes += chunk_bytes(chunk);
-    chunk.segment->tiles.kind[chunk.page] = CHUNK_UNSORTED;
-    zone_note_freed(chunk);
-    store_release(state, state_spared(load_relaxed(state)));
-    heap_unlock(&arena->lock);
-}
-
-void arena_release_large(struct chunk chunk)
-{
-    struct arena *arena = arena_of_chunk(chunk);
-    ASSERT(heap_is_locked(&arena->lock));
-    arena->limbo_bytes -= chunk_bytes(chunk);
-    unguard_and_list(arena, chunk);
-}
-
 bool arena_release_marked(struct arena *arena, struct purge *purge)
 {
     for (; arena->unsorted.marked > 0 && purge->work > 0; purge->work -= WORK_PER_CALL)
@@ -198,7 +178,7 @@ bool arena_release_marked(struct arena *arena, struct purge *purge)
         list_remove(&arena->large.free.lists, chunk_node(chunk));
         untried_bytes -= chunk_bytes(chunk);
         arena->stuck_bytes -= chunk_bytes(chunk);
-        unguard_and_list(arena, chunk);
+        arena_list_chunk(arena, chunk);
     }
     return arena->unsorted.marked == 0;
 }

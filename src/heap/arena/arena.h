@@ -4,6 +4,7 @@
 
 #include "heap/arena/slab.h"
 #include "heap/base/gate.h"
+#include "pure/group.h"
 #include "pure/queue.h"
 
 struct arena {
@@ -15,6 +16,7 @@ struct arena {
     struct slabs slabs;
     struct stack fastbins[CLASS_COUNT]; /* flushed blocks, not yet back in their slabs */
     size_t fastbin_blocks;
+    struct group *spare_groups; /* from caches that have been drained */
 
     struct zone large;
     size_t large_chunks; /* used ones: live, or in a cache */
@@ -64,13 +66,11 @@ bool arena_extend_large(struct chunk chunk, uint32_t pages);
 /* Quarantines all but the first `kept_pages` of a used large chunk, which must be wiped. */
 void arena_give_large(struct chunk chunk, uint32_t kept_pages);
 
-/* Puts a used large chunk, which must be wiped, in limbo. */
-void arena_hold_large(struct chunk chunk);
-/* Lists a chunk that a sweep has released. The caller holds the lock. */
-void arena_release_large(struct chunk chunk);
+/* For the rest, the caller holds the arena's lock. */
 
-/* The next two need the arena's lock too. The first empties the fastbins into their slabs, which may
- * then empty and merge with other free chunks. */
+/* Lists a large chunk whose wait has ended. */
+void arena_list_chunk(struct arena *arena, struct chunk chunk);
+/* Empties the fastbins into their slabs, which may then empty and merge with other free chunks. */
 void arena_consolidate(struct arena *arena);
 /* Ends the quarantine of the chunks that the queue has marked, as far as the work allowed goes, and
  * retries the stuck ones. Returns whether it has finished. */

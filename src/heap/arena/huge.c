@@ -6,7 +6,6 @@
 #include "heap/base/ledger.h"
 #include "heap/base/metadata.h"
 #include "heap/base/zeros.h"
-#include "pure/marking.h"
 
 enum {
     MAPS_PER_BLOCK = 3,
@@ -330,7 +329,7 @@ void huge_release(struct huge *huge)
                (struct queue_item){(uintptr_t)huge, size_max(huge->reserved_bytes, least_bytes)});
 }
 
-void huge_delete(struct huge *huge)
+void huge_close(struct huge *huge)
 {
     struct huge_list *list = config.huge;
     /* Locked memory takes no light guard. Such a slot is closed as a mapping is, for good. */
@@ -345,10 +344,6 @@ void huge_delete(struct huge *huge)
                       size_max(huge_growing_threshold(), with_headroom(huge->body_bytes)));
     uncount_live(huge, huge->body_bytes);
     huge->body_bytes = 0;
-    if (config.policy.sweeps)
-        store_release(&huge->state, state_spared(load_relaxed(&huge->state)));
-    else
-        huge_release(huge);
     heap_unlock(&list->lock);
 }
 

@@ -57,9 +57,10 @@ static inline void huge_await_patrol(void)
 bool huge_resize(struct huge *huge, size_t capacity);
 /* Zeroes it between two sizes, as far as its body goes, and returns those pages to the system. */
 void huge_forget_tail(const struct huge *huge, size_t size, size_t old_size);
-void huge_delete(struct huge *huge);
+/* Returns its pages, and makes its addresses inaccessible. */
+void huge_close(struct huge *huge);
 
-/* Puts a deleted block in the quarantine, which under `sweep=1` comes after limbo. Under the lock. */
+/* Puts a closed block in the quarantine. Under the lock. */
 void huge_release(struct huge *huge);
 
 /* Unmaps the quarantine, and the empty pools. */

@@ -2,8 +2,7 @@
 
 #include "heap/base/random.h"
 #include "heap/base/zeros.h"
-
-#include "pure/cache_bins.h"
+#include "pure/group.h"
 #include "pure/purge_range.h"
 
 enum {
@@ -22,9 +21,10 @@ static struct chunk slab_chunk(const struct slab *slab)
 static void publish(const struct slab *slab, bool present)
 {
     uintptr_t start = chunk_address(slab_chunk(slab));
-    for (uint32_t unit = 0; unit < config.layouts[slab->size_class].unit_count; unit++) {
-        uint64_t entry = present ? unit_entry_make((uintptr_t)slab, slab->size_class, unit) : 0;
-        store_release(unit_entry_of(start + (size_t)unit * SLAB_UNIT_BYTES), entry);
+    const struct slab_layout *layout = &config.layouts[slab->size_class];
+    for (struct unit *unit = unit_of(start), *end = unit + layout->unit_count; unit < end; unit++) {
+        store_relaxed(&unit->word, slab_word_make((uintptr_t)slab, slab->size_class));
+        store_release(&unit->first_block, present ? start + layout->first_offset : 0);
     }
 }
 
@@ -149,7 +149,7 @@ static uint32_t keep_affordable(struct slab *slab, uint16_t *slots, uint32_t cou
 /* Takes one ascending series of free slots. False if the limit cut it short. */
 static bool take_series(struct slab *slab, struct stack *stack)
 {
-    uint16_t slots[BIN_MAX_BLOCKS];
+    uint16_t slots[GROUP_MAX_BLOCKS];
     uint32_t count = slots_take(&slab->slots, config.layouts[slab->size_class].slot_count,
                                 stack->limit - stack->count, slots);
     if (count == 0)
@@ -163,7 +163,7 @@ static bool take_series(struct slab *slab, struct stack *stack)
     uintptr_t start = chunk_address(slab_chunk(slab));
     for (uint32_t i = 0; i < count; i++)
         stack_push(&filling, (struct entry){start + slot_offset(&layout, slots[i]),
-                                            (uintptr_t)&slab->state[slots[i]]});
+                                            (uintptr_t)&slab->state[slots[i]], 0});
     *stack = filling;
     if (config.policy.scatters)
         slab->slots.cursor = random_slot(slab->owner, slab->size_class);

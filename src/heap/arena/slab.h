@@ -12,14 +12,14 @@ struct slabs {
     struct slab_class {
         size_t taken_blocks; /* out of their slabs: live, cached, quarantined or in the fastbin */
         size_t slab_count;
-        uint64_t limbo_blocks; /* with every cache's count, of any arena, those that are in limbo */
+        uint64_t released_blocks; /* from limbo */
     } classes[CLASS_COUNT];
 };
 
 /* For a block that is out of its slab, which therefore cannot go away. Needs no lock. */
 static inline struct slab *slab_of(uintptr_t block)
 {
-    return (struct slab *)unit_entry_record(load_acquire(unit_entry_of(block)));
+    return (struct slab *)slab_word_record(load_relaxed(&unit_of(block)->word));
 }
 
 static inline uint32_t slab_slot(const struct slab *slab, struct entry entry)

@@ -15,44 +15,49 @@ enum {
 
 bool address_map_start(void)
 {
-    config.root = metadata_new_pages(ROOT_LENGTH * sizeof *config.root);
-    return config.root != NULL;
+    config.unit_roots = metadata_new_pages(UNIT_ROOT_LENGTH * sizeof *config.unit_roots);
+    config.region_roots = metadata_new_pages(REGION_ROOT_LENGTH * sizeof *config.region_roots);
+    return config.unit_roots != NULL && config.region_roots != NULL;
 }
 
-/* The loser of a race for a leaf wastes addresses, but no memory. */
-static bool add_leaves(struct root_entry *entry, bool for_slabs)
+/* Here and below, the loser of a race for a leaf wastes addresses, but no memory. */
+static bool add_region_leaf(struct region ***root)
 {
-    struct region **regions = load_acquire(&entry->regions);
-    uint64_t *units = load_acquire(&entry->units);
-    if (regions == NULL) {
-        struct region **leaf = metadata_new(LEAF_REGIONS * sizeof(struct region *));
-        if (leaf == NULL)
-            return false;
-        (void)compare_swap_acq_rel(&entry->regions, &regions, leaf);
-    }
-    if (units == NULL && for_slabs) {
-        uint64_t *leaf = metadata_new_pages(LEAF_UNITS * sizeof *leaf);
-        if (leaf == NULL)
-            return false;
-        (void)compare_swap_acq_rel(&entry->units, &units, leaf);
-    }
-    return true;
+    struct region **leaf = load_acquire(root);
+    if (leaf == NULL && (leaf = metadata_new_pages(LEAF_REGIONS * sizeof *leaf)) != NULL)
+        (void)compare_swap_acq_rel(root, &(struct region **){NULL}, leaf);
+    return leaf != NULL;
 }
 
-static bool add_range(uintptr_t start, size_t bytes, bool for_slabs)
+/* A segment lies within one leaf. That may be taken, by addresses a whole table away. The first leaf is
+ * never made, or a low address would seem to lie in an empty unit's slab. */
+static bool add_unit_leaf(uintptr_t start)
 {
-    uint64_t last = root_index(start + bytes - 1);
-    if (last >= ROOT_LENGTH)
+    struct unit_root *root = &config.unit_roots[unit_root_index(start)];
+    uintptr_t end = round_up(start + 1, UNIT_LEAF_BYTES), taken = 0;
+    if (root == config.unit_roots ||
+        (!compare_swap_acq_rel(&root->end, &taken, end) && taken != end))
+        return false;
+    struct unit *leaf = load_acquire(&root->leaf);
+    if (leaf == NULL && (leaf = metadata_new_pages(LEAF_UNITS * sizeof *leaf)) != NULL)
+        (void)compare_swap_acq_rel(&root->leaf, &(struct unit *){NULL}, leaf);
+    return leaf != NULL;
+}
+
+static bool add_leaves(uintptr_t start, size_t bytes, bool for_slabs)
+{
+    if (start + bytes > ADDRESS_LIMIT)
         return false;
     /* Leaves are for ever, so a vast range gets them only if the kernel would also commit it. */
-    if (bytes > LEAF_SPAN_BYTES &&
+    if (bytes > REGION_LEAF_BYTES &&
         !(sys_protect(start, bytes, ACCESS_WRITE) && sys_decommit(start, bytes)))
         return false;
-    for (uint64_t index = root_index(start); index <= last; index++) {
-        if (!add_leaves(&config.root[index], for_slabs))
+    for (uint64_t index = region_root_index(start); index <= region_root_index(start + bytes - 1);
+         index++) {
+        if (!add_region_leaf(&config.region_roots[index]))
             return false;
     }
-    return true;
+    return !for_slabs || add_unit_leaf(start);
 }
 
 /* The kernel takes a segment's holes for free addresses, but their entries in the table are in use. */
@@ -82,11 +87,12 @@ static uintptr_t reserve_in_window(size_t bytes, size_t alignment, enum region_u
     struct ledger *ledger = config.ledger;
     size_t occupied =
         load_relaxed(&ledger->mapped_bytes) + load_relaxed(&ledger->region_count) * REGION_BYTES;
-    size_t window = size_max(use == FOR_HUGE ? HUGE_WINDOW_BYTES : LEAF_SPAN_BYTES,
+    size_t window = size_max(use == FOR_HUGE ? HUGE_WINDOW_BYTES : WINDOW_MIN_BYTES,
                              WINDOW_SPARSENESS * occupied);
+    size_t widest = size_min(ledger->window_start, use == FOR_SLABS ? UNIT_TABLE_BYTES : SIZE_MAX);
     bool is_refused = false;
     for (int try = 0; try < PLACEMENT_TRIES && !is_refused; try++, window *= 2) {
-        size_t offset = ledger_random() % size_min(window, ledger->window_start);
+        size_t offset = ledger_random() % size_min(window, widest);
         uintptr_t hint = round_down(ledger->window_start + offset, alignment);
         if (reserve_at(hint, bytes, &is_refused))
             return hint;
@@ -117,7 +123,7 @@ static uintptr_t reserve_anywhere(size_t bytes, size_t alignment)
 
 static bool admit(uintptr_t start, size_t bytes, bool for_slabs)
 {
-    if (!add_range(start, bytes, for_slabs)) {
+    if (!add_leaves(start, bytes, for_slabs)) {
         sys_unmap(start, bytes);
         return false;
     }

@@ -1,4 +1,4 @@
-/* A two-level table from any address to the slab or region that holds it. Readers take no lock:
+/* Two tables of two levels, from any address to the slab or the region that holds it. Readers take no lock:
  * entries are stored with release after what they point to, and loaded with acquire. */
 #pragma once
 
@@ -11,22 +11,34 @@ struct region {
     bool is_pool;
 };
 
-/* The leaves for 2 GiB of addresses. Only slab segments need the second, which is much the larger. */
-struct root_entry {
-    struct region **regions; /* LEAF_REGIONS of them */
-    uint64_t *units;         /* LEAF_UNITS, each zero or a word from unit_entry_make */
+/* All that free needs to know of the slab in 16 KiB of addresses. A racing bad free may read the two
+ * from different slabs, so the word alone bounds what it can reach. */
+struct unit {
+    uintptr_t first_block; /* of the slab, or 0 without one; stored with release, after the word */
+    uint64_t word;         /* from slab_word_make; relaxed, and left behind when the slab goes */
 };
 
-static ALWAYS_INLINE uint64_t *unit_leaf_of(uintptr_t address)
+struct unit_root {
+    struct unit *leaf; /* of LEAF_UNITS */
+    uintptr_t end;     /* of the addresses that it serves, for good; 0 while it serves none */
+};
+
+/* NULL where there is no leaf. */
+static ALWAYS_INLINE struct unit *unit_leaf_of(uintptr_t address)
 {
-    return root_index(address) < ROOT_LENGTH ? load_acquire(&config.root[root_index(address)].units)
-                                             : NULL;
+    return load_acquire(&config.unit_roots[unit_root_index(address)].leaf);
+}
+
+/* For an address in a slab segment. */
+static inline struct unit *unit_of(uintptr_t address)
+{
+    return &unit_leaf_of(address)[unit_index(address)];
 }
 
 static inline struct region *region_of(uintptr_t address)
 {
-    struct region **leaf = root_index(address) < ROOT_LENGTH
-                               ? load_acquire(&config.root[root_index(address)].regions)
+    struct region **leaf = address < ADDRESS_LIMIT
+                               ? load_acquire(&config.region_roots[region_root_index(address)])
                                : NULL;
     return leaf != NULL ? load_acquire(&leaf[region_index(address)]) : NULL;
 }
@@ -34,13 +46,7 @@ static inline struct region *region_of(uintptr_t address)
 /* For an address in a region. */
 static inline struct region **region_entry_of(uintptr_t address)
 {
-    return &load_acquire(&config.root[root_index(address)].regions)[region_index(address)];
-}
-
-/* For an address in a slab segment. */
-static inline uint64_t *unit_entry_of(uintptr_t address)
-{
-    return &load_acquire(&config.root[root_index(address)].units)[unit_index(address)];
+    return &load_acquire(&config.region_roots[region_root_index(address)])[region_index(address)];
 }
 
 bool address_map_start(void);

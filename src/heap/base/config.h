@@ -37,7 +37,8 @@ struct mark {
 struct config {
     _Alignas(CONFIG_ALIGNMENT) struct mark mark;
     aes_block keys[AES_ROUNDS + 1]; /* secret; see random.h */
-    struct root_entry *root;
+    struct unit_root *unit_roots;
+    struct region ***region_roots;
     const char *single_threaded;
     vdso_clock *clock;
     struct policy policy;

@@ -49,10 +49,19 @@ struct counts {
     uint64_t allocations[ROW_COUNT];
     uint64_t misses[ROW_COUNT];
     uint64_t events[EVENT_COUNT];
+    uint64_t limbo_blocks[CLASS_COUNT]; /* that it has sent there */
 };
 
 static inline void counters_add(uint64_t *totals, const uint64_t *counters, size_t length)
 {
     for (size_t i = 0; i < length; i++)
         totals[i] += counters[i];
+}
+
+static inline void counts_add(struct counts *total, const struct counts *counts)
+{
+    counters_add(total->allocations, counts->allocations, ROW_COUNT);
+    counters_add(total->misses, counts->misses, ROW_COUNT);
+    counters_add(total->events, counts->events, EVENT_COUNT);
+    counters_add(total->limbo_blocks, counts->limbo_blocks, CLASS_COUNT);
 }

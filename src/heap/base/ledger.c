@@ -2,7 +2,7 @@
 
 #include "heap/base/config.h"
 #include "heap/base/random.h"
-#include "pure/map_entry.h"
+#include "pure/size_math.h"
 
 void ledger_start(void)
 {
@@ -10,8 +10,8 @@ void ledger_start(void)
 
     /* The kernel put the ledger near the top of the address space, however wide that is. Between
      * an eighth and a half of the way up lies nothing else. */
-    size_t eighth = size_max(power_of_two_above((uintptr_t)ledger) / 8, LEAF_SPAN_BYTES);
-    ledger->window_start = round_down(eighth + ledger_random() % (3 * eighth), LEAF_SPAN_BYTES);
+    size_t eighth = size_max(power_of_two_above((uintptr_t)ledger) / 8, WINDOW_MIN_BYTES);
+    ledger->window_start = round_down(eighth + ledger_random() % (3 * eighth), WINDOW_MIN_BYTES);
 }
 
 uint64_t ledger_random(void)

@@ -5,6 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Regions are placed at random in a window of at least this many addresses. */
+#define WINDOW_MIN_BYTES ((size_t)2 << 30)
+
 struct ledger {
     uint64_t mapped_bytes;
     uint64_t region_count;
@@ -15,7 +18,7 @@ struct ledger {
     uint64_t peak_footprint_bytes;
     uint64_t idle_bytes;     /* the dirty pages of freed chunks */
     uint64_t refault_bytes;  /* purged to offset growth, and then needed again */
-    uint64_t cache_bytes;    /* what all caches may hold */
+    uint64_t cache_bytes;    /* the limits of all threads' and explicit caches */
     uint64_t epoch;          /* the clock by which free pages age (cache/decay.h) */
     uint64_t fork_count;     /* in this process and its ancestors */
     uint64_t guard_maps;     /* mappings that exist only for the sake of guards */

@@ -66,7 +66,8 @@ bool metadata_start(void)
 
 void metadata_abandon(void)
 {
-    config.root = NULL;
+    config.unit_roots = NULL;
+    config.region_roots = NULL;
     sys_unmap((uintptr_t)config.metadata - GUARD_BYTES, PIECE_BYTES + 2 * GUARD_BYTES);
 }
 

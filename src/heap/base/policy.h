@@ -8,7 +8,6 @@
 /* The default check reads all of a freed block up to this size, and so all of a slot up to this. */
 #define WHOLE_CHECK_MAX_BYTES 4096U
 #define WHOLE_CHECK_MAX_STRIDE 4160U
-#define CACHE_QUARANTINE_MAX_CHUNKS 16U
 #define ARENA_MAX_COUNT 64U
 #define POLICY_PATH_BYTES 256U
 #define POLICY_SOCKET_BYTES 108U
@@ -53,13 +52,14 @@ struct diagnostics_policy {
 };
 
 struct policy {
-    size_t lean_size_limit;    /* smaller requests take the lean path (block/fast_path.h) */
-    size_t checked_size_limit; /* smaller ones are checked whole, so calloc need not clear them */
-    uint32_t lean_max_stride;
-    uint32_t lean_free_max_stride;
+    size_t fast_size_limit; /* this and the next are for a cache's section (sys/thread.h) */
+    uint32_t fast_state_mask;
+    uint32_t inline_max_bytes; /* see sys/vectors.h */
     enum check_freed check_freed;
     enum vectors vectors;
     bool uses_aes;
+    bool
+        turns_inline; /* malloc's turn needs only one AES for its shuffle, and no stop for a sample */
     bool wipes;
     bool sweeps;
     bool scrubs_stack; /* after a slow allocation, so that no scan finds what that left there */
@@ -74,9 +74,8 @@ struct policy {
     uint32_t sweep_step_bytes;
 
     uint32_t quarantine_depth; /* of a bin of small blocks */
-    uint32_t shuffle_window;   /* among how many ripe blocks a bin draws the next */
+    uint32_t widest_group;     /* in blocks */
     bool scatters; /* refills start at random slots, and large chunks after random gaps */
-    struct quarantine_policy cache_quarantine;
     struct quarantine_policy unsorted_quarantine;
     struct quarantine_policy huge_quarantine;
     size_t mapping_least_bytes; /* that a mapping weighs there, which bounds their number */
@@ -93,7 +92,6 @@ struct policy {
     bool uses_membarrier;
     bool redirects_libc;
     bool has_background;
-    uint32_t borrowed_blocks;  /* that a class takes from another before it opens its own bin */
     uint32_t cached_max_pages; /* of a large chunk that a cache may hold */
     size_t cache_budget_bytes;
     size_t footprint_limit_bytes; /* SIZE_MAX for none */

@@ -3,20 +3,34 @@
 #pragma once
 
 #include "heap/base/config.h"
+#include "pure/block_layout.h"
 #include "sys/siphash.h"
 
-/* `is_lean` is a shortcut: the lean paths run only where the processor has AES. */
-static ALWAYS_INLINE uint64_t keyed(uint64_t value, bool is_lean)
+/* Only where the processor has AES. */
+static ALWAYS_INLINE aes_block keyed_by_aes(uint64_t value)
 {
-    if (is_lean || LIKELY(config.policy.uses_aes))
-        return aes_encrypt((aes_block){value, 0}, config.keys)[0];
+    return aes_encrypt((aes_block){value, 0}, config.keys);
+}
+
+static ALWAYS_INLINE uint64_t keyed(uint64_t value)
+{
+    if (LIKELY(config.policy.uses_aes))
+        return keyed_by_aes(value)[0];
     return siphash(value, config.keys[0][0], config.keys[0][1]);
 }
+
+/* Each address has its own canary. Its first byte is also the fence. */
+static ALWAYS_INLINE uint64_t canary_for(uintptr_t block)
+{
+    return canary_shape(keyed(block));
+}
+
+#define COUNTER_BIT ((uint64_t)1 << 63)
 
 /* The function in counter mode. No address has its top bit set, so no output is a canary. */
 static inline uint64_t random_at(uint64_t counter)
 {
-    return keyed(counter | (uint64_t)1 << 63, false);
+    return keyed(counter | COUNTER_BIT);
 }
 
 /* A stream is a counter that starts at a random value. */
@@ -25,9 +39,19 @@ static inline uint64_t random_next(uint64_t *stream)
     return random_at(++*stream);
 }
 
-/* Fills whole words, so `bytes` must have room for `length` rounded up to one. */
-static inline void random_fill(uint64_t *stream, uint8_t *bytes, size_t length)
+/* Sixteen bytes of a stream at once, where the processor has AES. */
+static ALWAYS_INLINE aes_block random_by_aes(uint64_t *stream)
 {
-    for (size_t offset = 0; offset < length; offset += sizeof(uint64_t))
-        *(loose_word *)(bytes + offset) = random_next(stream);
+    return keyed_by_aes(++*stream | COUNTER_BIT);
+}
+
+/* Fills whole vectors, at least one, so `bytes` must have room for `length` rounded up to those. */
+static ALWAYS_INLINE void random_fill(uint64_t *stream, uint8_t *bytes, size_t length)
+{
+    size_t offset = 0;
+    do {
+        *(vector16 *)(bytes + offset) = LIKELY(config.policy.uses_aes)
+                                            ? random_by_aes(stream)
+                                            : (aes_block){random_next(stream), random_next(stream)};
+    } while ((offset += sizeof(vector16)) < length);
 }

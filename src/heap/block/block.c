@@ -1,63 +1,22 @@
 #include "heap/block/block.h"
 
-#include "heap/block/small.h"
 #include "heap/block/wide.h"
-#include "sys/thread.h"
+#include "heap/cache/bins.h"
 
-static uintptr_t allocate_small(struct cache *cache, const struct request *request,
-                                uint32_t size_class)
-{
-    struct cache *server = cache_enter_server(cache, size_class);
-    struct bin *bin = bin_made_ready(server, size_class);
-    uintptr_t block =
-        bin == NULL ? 0
-                    : small_issue(server, bin, request->size, request->family, request->watched,
-                                  sys_thread()->call, stride_is_lean(bin->stride));
-    cache_leave_server(cache, server);
-    if (block != 0 && request->zeroed &&
-        class_stride(size_class) - SLOT_SPARE_BYTES >= config.policy.checked_size_limit)
-        wipe_sparse(block, request->size);
-    return block;
-}
-
-static void verify_freed(struct cache *cache, const struct bin *bin)
-{
-    if (config.policy.check_freed == CHECK_FREED_NEVER)
-        return;
-    for (const struct entry *entry = bin->belt.next; entry != bin->belt.tail; entry++)
-        small_verify_long(cache, *entry, bin->stride);
-}
-
-/* To open a bin costs several pages: its belt, a slab's record, and a window of slots. A short
- * program would spend most of its faults on classes that it uses a few times. So the first requests
- * for a class borrow slots from the one that serves the next power of two. */
-uint32_t choose_class(struct cache *cache, const struct request *request)
-{
-    if (!request_is_possible(request))
-        return CLASS_COUNT;
-    uint32_t size_class =
-        class_own(config.class_table, request->size, request->alignment, request->creeping);
-    if (!class_may_borrow(request->size, request->alignment, request->creeping))
-        return size_class;
-    struct bin *bin = &cache->bins[size_class];
-    if (bin->belt.storage != NULL || bin->borrowed >= config.policy.borrowed_blocks)
-        return size_class;
-    uint32_t lender = class_lender(config.class_table, request->size, request->creeping);
-    /* The slots that it has borrowed and freed may not be used again for a long time. */
-    if (++bin->borrowed == config.policy.borrowed_blocks)
-        verify_freed(cache, &cache->bins[lender]);
-    return lender;
-}
-
-uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t size_class)
+uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index)
 {
     if (!request_is_possible(request))
         return 0;
-    uintptr_t isolated = request->isolated ? wide_allocate_isolated(cache, request) : 0;
-    if (isolated != 0)
-        return isolated;
-    return size_class < CLASS_COUNT ? allocate_small(cache, request, size_class)
-                                    : wide_allocate(cache, request);
+    uintptr_t block = request->isolated ? wide_allocate_isolated(cache, request) : 0;
+    if (block != 0 || index == NO_BIN)
+        return block != 0 ? block : wide_allocate(cache, request);
+    struct bin *bin = cache_ready_bin(cache, index);
+    if (bin == NULL || index >= CLASS_COUNT)
+        return bin != NULL ? large_allocate(cache, bin, request) : 0;
+    block = small_allocate(bin, request->size, request->family, request->watched);
+    if (request->zeroed)
+        wipe_sparse(block, request->size);
+    return block;
 }
 
 static void check_claim(const struct block *block, const struct claim *claim)
@@ -77,7 +36,7 @@ struct block block_claim(uintptr_t pointer, const struct claim *claim)
     struct block block = block_validate(pointer, MISUSE_DOUBLE_FREE);
     check_claim(&block, claim);
     if (block.tier == TIER_SMALL)
-        small_claim(&block.slot, pointer, (uint16_t)block.word, sys_thread()->call, false);
+        small_claim(&block.slot, pointer, (uint16_t)block.word, sys_thread()->call);
     else
         wide_claim(&block);
     return block;
@@ -89,15 +48,8 @@ void block_free(struct cache *cache, const struct block *block)
         wide_free(cache, block);
         return;
     }
-    if (config.policy.sweeps) {
-        small_hold(cache, &block->slot, block->start, (uint16_t)block->word);
-        return;
-    }
-    uint32_t size_class = unit_entry_class(block->slot.map_entry);
-    struct cache *server = cache_enter_server(cache, size_class);
-    small_retire(bin_with_room(server, size_class), &block->slot, block->start, block->size,
-                 stride_is_lean(block->slot.stride));
-    cache_leave_server(cache, server);
+    small_wipe(block->start, (uint16_t)block->word, block->slot.stride);
+    cache_put(cache, slot_class(&block->slot), small_entry(&block->slot, block->start));
 }
 
 void block_restore(const struct block *block)
@@ -115,7 +67,8 @@ bool block_resize(struct cache *cache, struct block *block, size_t size)
     if (!is_resized)
         block_restore(block);
     else if (block->tier == TIER_SMALL)
-        small_resize(&block->slot, block->start, block->size, size, state_is_watched(block->word));
-    cache->events[EVENT_RESIZE_IN_PLACE] += is_resized;
+        small_resize(small_entry(&block->slot, block->start), block->slot.stride, block->size, size,
+                     state_is_watched(block->word));
+    cache->counts.events[EVENT_RESIZE_IN_PLACE] += is_resized;
     return is_resized;
 }

@@ -2,15 +2,22 @@
 #pragma once
 
 #include "heap/block/request.h"
-#include "heap/block/validator.h"
-#include "heap/cache/cache.h"
-#include "pure/class_choice.h"
+#include "heap/block/small.h"
 
-/* The size class that is to serve a request, or CLASS_COUNT. Call it once for each. */
-uint32_t choose_class(struct cache *cache, const struct request *request);
+/* The bin that serves a request, or NO_BIN. */
+static ALWAYS_INLINE uint32_t bin_for(size_t capacity, size_t alignment)
+{
+    uint32_t size_class = class_for(config.class_table, capacity, alignment);
+    if (LIKELY(size_class < CLASS_COUNT))
+        return size_class;
+    if (alignment > PAGE_BYTES || capacity >= tuning_get(TUNING_MMAP_THRESHOLD))
+        return NO_BIN;
+    size_t pages = block_chunk_pages(capacity, alignment, 0);
+    return pages <= config.policy.cached_max_pages ? bin_for_pages((uint32_t)pages) : NO_BIN;
+}
 
-/* Returns the block's start, or 0 when memory has run out. */
-uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t size_class);
+/* `index` is the request's bin. Returns the block's start, or 0 when memory has run out. */
+uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index);
 
 /* Validates the pointer and the claim, takes the block from its owner, and checks its seal. One of
  * the next three must follow. */

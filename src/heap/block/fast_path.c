@@ -2,81 +2,115 @@
 
 #include "heap/block/wide.h"
 
-/* As the lean copy, for any stride, and it turns the belt if that needs no lock. */
-static ALWAYS_INLINE uintptr_t allocate_small(struct cache *cache, uint32_t size_class, size_t size,
-                                              const struct entry_point *from)
+static NEVER_INLINE void *verify_and_issue(size_t size, struct cache *cache, struct bin *bin,
+                                           const struct entry_point *from)
 {
-    struct bin *bin = &cache->bins[size_class];
-    if (!bin_is_ready(bin) && !bin_try_grant(cache, bin))
-        return 0;
-    return small_issue(cache, bin, size, from->family, false, from->name,
-                       stride_is_lean(bin->stride));
-}
-
-void *allocate_any(size_t size, size_t capacity, const struct entry_point *from, const void *caller)
-{
-    struct cache *cache = sys_thread()->cache;
-    uintptr_t block = 0;
-    if (LIKELY(cache != NULL && cache_try_enter_own(cache))) {
-        sys_thread()->call = from->name;
-        block = capacity <= SMALL_MAX_BYTES
-                    ? allocate_small(cache, class_of(config.class_table, capacity), size, from)
-                    : wide_try_allocate(cache, size, from->family);
-        cache_leave_own(cache);
-    }
-    return LIKELY(block != 0) ? (void *)block : from->slow_allocate(size, caller);
-}
-
-void *try_allocate_aligned(size_t size, size_t alignment, const struct entry_point *from)
-{
-    struct cache *cache = sys_thread()->cache;
-    if (cache == NULL)
-        return NULL;
-    uint32_t size_class = class_for(config.class_table, size, size_max(alignment, MIN_ALIGNMENT));
-    if (size_class == CLASS_COUNT || !cache_try_enter_own(cache))
-        return NULL;
     sys_thread()->call = from->name;
-    uintptr_t block = allocate_small(cache, size_class, size, from);
-    cache_leave_own(cache);
+    bin_verify_ready(cache, bin);
+    return issue_and_leave(cache, bin, size, from->family);
+}
+
+void *allocate_by_turn(size_t size, struct cache *cache, struct bin *bin,
+                       const struct entry_point *from)
+{
+    turn_to_ripe(cache, bin, (size_t)(bin - cache->bins), bin->stride);
+    shuffle_narrow(cache, bin->ready, bin->left);
+    if (config.policy.check_freed != CHECK_FREED_NEVER)
+        return verify_and_issue(size, cache, bin, from);
+    return issue_and_leave(cache, bin, size, from->family);
+}
+
+void *allocate_checked(size_t size, struct cache *cache, struct bin *bin,
+                       const struct entry_point *from)
+{
+    sys_thread()->call = from->name;
+    uintptr_t block = small_allocate(bin, size, from->family, false);
+    section_leave(&cache->section);
     return (void *)block;
 }
 
-bool try_free_aligned(void *pointer, size_t claimed_size, size_t alignment,
-                      const struct entry_point *from)
+void free_lost_race(uintptr_t block, const struct entry_point *from)
 {
-    struct cache *cache = sys_thread()->cache;
-    struct slot slot;
-
-    return ((uintptr_t)pointer & (alignment - 1)) == 0 && (alignment & (alignment - 1)) == 0 &&
-           starts_slot(cache, pointer, &slot) &&
-           try_free_small(cache, &slot, (uintptr_t)pointer, claimed_size, from, NO_DESTINATION,
-                          false);
+    small_report_lost_race(block, from->name);
 }
 
-static NEVER_INLINE bool try_free_large(struct cache *cache, uintptr_t pointer, size_t claimed_size,
-                                        const struct entry_point *from)
+void free_broken_seal(uintptr_t block, const struct entry_point *from)
 {
-    if (cache == NULL || !cache_try_enter_own(cache))
-        return false;
-    struct block block = block_find(pointer);
-    bool is_freed = block.tier == TIER_LARGE && block.start == pointer &&
-                    state_is_plain(block.word, from->family) &&
-                    (!from->is_sized || claimed_size == block.size) && wide_try_free(cache, &block);
-    cache_leave_own(cache);
-    return is_freed;
+    small_report_broken_seal(block, from->name);
 }
 
-void free_any(void *pointer, size_t claimed_size, const struct entry_point *from,
-              const void *caller)
+void free_by_turn(struct cache *cache, struct bin *bin)
 {
-    struct cache *cache = sys_thread()->cache;
-    struct slot slot;
-    if (pointer == NULL)
-        return;
+    turn_after_free(cache, bin);
+    section_leave(&cache->section);
+}
+
+void free_long(struct cache *cache, struct bin *bin, uintptr_t block)
+{
+    small_wipe_long(block, bin->stride);
+    if (bin->room == 0)
+        free_by_turn(cache, bin);
+    else
+        section_leave(&cache->section);
+}
+
+static NEVER_INLINE uintptr_t allocate_large(struct cache *cache, struct bin *bin, size_t size,
+                                             size_t capacity, size_t alignment, enum family family)
+{
+    return large_allocate(cache, bin,
+                          &(struct request){size, capacity, alignment, .family = family});
+}
+
+void *turn_and_allocate(size_t size, size_t capacity, size_t alignment,
+                        const struct entry_point *from)
+{
+    struct cache *cache = cache_try_enter_own();
+    if (cache == NULL)
+        return NULL;
     sys_thread()->call = from->name;
-    if (!(starts_slot(cache, pointer, &slot)
-              ? try_free_small(cache, &slot, (uintptr_t)pointer, claimed_size, from, NO_DESTINATION,
-                               false)
-              : try_free_large(cache, (uintptr_t)pointer, claimed_size, from)))
-        from->slow_free(pointer, claimed_size, caller);
+    uint32_t index = bin_for(capacity, alignment);
+    struct bin *bin = bin_at(cache, index * sizeof *bin);
+    uintptr_t block = 0;
+    if (index != NO_BIN && (LIKELY(bin_can_take(bin)) || try_turn_for_malloc(cache, index)))
+        block = index < CLASS_COUNT
+                    ? small_allocate(bin, size, from->family, false)
+                    : allocate_large(cache, bin, size, capacity, alignment, from->family);
+    section_leave(&cache->section);
+    return (void *)block;
+}
+
+static ALWAYS_INLINE bool free_small(struct cache *cache, const struct slot *slot, uintptr_t block,
+                                     size_t claimed_size, const struct entry_point *from)
+{
+    struct bin *bin = &cache->bins[slot_class(slot)];
+    uint16_t word = load_acquire(slot->state);
+    if (!is_as_claimed(word, STATE_FLAGS, slot->stride, claimed_size, from) || bin->room == 0)
+        return false;
+    struct entry entry = small_claim(slot, block, word, from->name);
+    small_wipe(block, word, slot->stride);
+    put_and_turn(cache, bin, entry);
+    return true;
+}
+
+static NEVER_INLINE bool free_large(struct cache *cache, uintptr_t pointer, size_t claimed_size,
+                                    const struct entry_point *from)
+{
+    sys_thread()->call = from->name;
+    struct block block = block_find(pointer);
+    return block.tier == TIER_LARGE && block.start == pointer &&
+           state_is_plain(block.word, from->family) &&
+           (!from->is_sized || claimed_size == block.size) && large_try_free(cache, &block);
+}
+
+bool turn_and_free(void *pointer, size_t claimed_size, const struct entry_point *from)
+{
+    struct cache *cache = cache_try_enter_own();
+    if (cache == NULL)
+        return false;
+    struct slot slot;
+    bool is_freed = starts_slot(pointer, &slot)
+                        ? free_small(cache, &slot, (uintptr_t)pointer, claimed_size, from)
+                        : free_large(cache, (uintptr_t)pointer, claimed_size, from);
+    section_leave(&cache->section);
+    return is_freed;
 }

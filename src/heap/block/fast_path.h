@@ -1,117 +1,160 @@
-/* The fast paths, which take no lock. They decide whether the steps of small.h or wide.h can run
- * at once. Anything unusual, misuse included, goes untouched to the entry point's slow path, which
- * prepares the bin and runs the same steps.
+/* The fast paths, which take no lock. Anything unusual, misuse included, they leave untouched, and
+ * return NULL or false for the slow path.
  *
- * The lean path, for a short stride and a ready bin, stands in the entry point itself. It makes no
- * call, so it has few registers to save. Everything else jumps to fast_path.c. */
+ * The inline ones stand in the entry points, serve a small block from a group that is at hand, and
+ * call nothing that returns. Those in fast_path.c also turn the bin, and serve large blocks. */
 #pragma once
 
 #include "heap/block/block.h"
 #include "heap/block/small.h"
-#include "sweep/mark.h"
 
-#include "sys/thread.h"
-
-#define CALLER() __builtin_return_address(0)
-
-typedef void *slow_allocate_function(size_t size, const void *caller);
-typedef void slow_free_function(void *pointer, size_t size, const void *caller);
-
-/* What tells one entry point from another. Each has a constant one, and fills the slow path that
- * applies to it. */
+/* What tells one entry point from another. */
 struct entry_point {
     const char *name;
     enum family family;
     bool is_sized;
-    slow_allocate_function *slow_allocate;
-    slow_free_function *slow_free;
 };
 
-void *allocate_any(size_t size, size_t capacity, const struct entry_point *from,
-                   const void *caller);
-void free_any(void *pointer, size_t claimed_size, const struct entry_point *from,
-              const void *caller);
-/* For small blocks at an alignment that is a power of two. NULL and false for the slow path. */
-bool try_free_aligned(void *pointer, size_t claimed_size, size_t alignment,
-                      const struct entry_point *from);
-void *try_allocate_aligned(size_t size, size_t alignment, const struct entry_point *from);
+/* For a request that a bin may serve. */
+void *turn_and_allocate(size_t size, size_t capacity, size_t alignment,
+                        const struct entry_point *from);
+bool turn_and_free(void *pointer, size_t claimed_size, const struct entry_point *from);
 
-/* Issues a slot for `capacity`, which is `size` or a little more. A thread that has a cache has seen
- * the configuration, so the cache is looked at first. */
+static ALWAYS_INLINE struct bin *bin_at(struct cache *cache, size_t offset_bytes)
+{
+    struct bin *bin = (struct bin *)((char *)cache->bins + offset_bytes);
+    COMPUTE_ONCE(bin);
+    return bin;
+}
+
+static ALWAYS_INLINE void *issue_and_leave(struct cache *cache, struct bin *bin, size_t size,
+                                           enum family family)
+{
+    size_t stride = bin->stride;
+    uintptr_t block = small_issue(bin_take(bin), stride, size, family, false);
+    section_leave(&cache->section);
+    ASSUME(block != 0);
+    return (void *)block;
+}
+
+/* The rare ends of fast_allocate, which it jumps to. Both leave the section. */
+__attribute__((returns_nonnull)) void *
+allocate_by_turn(size_t size, struct cache *cache, struct bin *bin, const struct entry_point *from);
+__attribute__((returns_nonnull)) void *
+allocate_checked(size_t size, struct cache *cache, struct bin *bin, const struct entry_point *from);
+
+static ALWAYS_INLINE struct bin *small_bin(struct cache *cache, size_t capacity)
+{
+    ASSUME(capacity <= SMALL_MAX_BYTES);
+    return bin_at(cache, class_of(config.class_table, capacity) * sizeof(struct bin));
+}
+
+/* A thread that has a cache has seen the configuration, so the section comes first. */
 static ALWAYS_INLINE void *fast_allocate(size_t size, size_t capacity,
                                          const struct entry_point *from)
 {
-    struct cache *cache = sys_thread()->cache;
-    if (LIKELY(cache != NULL && capacity < config.policy.lean_size_limit &&
-               cache_try_enter_own(cache))) {
-        ASSUME(capacity <= SMALL_MAX_BYTES);
-        struct bin *bin = &cache->bins[class_of(config.class_table, capacity)];
-        COMPUTE_ONCE(bin);
-        if (LIKELY(bin_is_ready(bin))) {
-            uintptr_t block = small_issue(cache, bin, size, from->family, false, from->name, true);
-            cache_leave_own(cache);
-            return (void *)block;
-        }
-        cache_leave_own(cache);
+    struct cache *cache = (struct cache *)sys_thread()->section;
+    if (!section_try_enter(&cache->section))
+        return NULL;
+    if (LIKELY(capacity < load_relaxed(&cache->section.size_limit))) {
+        struct bin *bin = small_bin(cache, capacity);
+        if (LIKELY(bin_can_take(bin)))
+            return issue_and_leave(cache, bin, size, from->family);
+        if (config.policy.turns_inline && can_turn(cache, bin))
+            return allocate_by_turn(size, cache, bin, from);
+    } else if (capacity <= SMALL_MAX_BYTES && !load_relaxed(&cache->section.revoked)) {
+        /* The limit is 0 where each block is checked as it is issued. */
+        struct bin *bin = small_bin(cache, capacity);
+        if (bin_can_take(bin))
+            return allocate_checked(size, cache, bin, from);
     }
-    return allocate_any(size, capacity, from, CALLER());
+    section_leave(&cache->section);
+    return NULL;
 }
 
-static ALWAYS_INLINE bool starts_slot(const struct cache *cache, const void *pointer,
-                                      struct slot *slot)
+static ALWAYS_INLINE bool starts_slot(const void *pointer, struct slot *slot)
 {
-    return LIKELY(cache != NULL && slot_find((uintptr_t)pointer, slot) && slot->offset == 0);
+    return LIKELY(slot_find((uintptr_t)pointer, slot) && slot->offset == 0);
 }
 
-/* Frees the block that starts a slot. False for the slow path. */
-static ALWAYS_INLINE bool try_free_small(struct cache *cache, const struct slot *slot,
-                                         uintptr_t block, size_t claimed_size,
+/* Whether a small block is live, unwatched, and as the caller says. Not slot_size: until the claim, a
+ * racing bad free may read the word of another slab. */
+static ALWAYS_INLINE bool is_as_claimed(size_t word, uint32_t mask, size_t stride,
+                                        size_t claimed_size, const struct entry_point *from)
+{
+    return LIKELY((word & mask) == state_plain(from->family)) &&
+           (!from->is_sized || LIKELY(claimed_size == stride - state_detail(word)));
+}
+
+/* The rare ends of fast_free, which it jumps to. The first two leave the section. The reports never
+ * return, but a compiler that knew would call them, and give every free a stack frame for that. */
+void free_by_turn(struct cache *cache, struct bin *bin);
+void free_long(struct cache *cache, struct bin *bin, uintptr_t block);
+COLD void free_lost_race(uintptr_t block, const struct entry_point *from);
+COLD void free_broken_seal(uintptr_t block, const struct entry_point *from);
+
+_Static_assert(sizeof(struct bin) == CLASS_SCALE, "a slab's word holds the offset of its bin");
+
+/* Frees a block that the validator has found live, into a bin that has room. */
+static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
+                                         const struct slot *slot, uintptr_t block, size_t word,
                                          const struct entry_point *from,
-                                         struct destination destination, bool is_lean)
+                                         struct destination destination)
 {
-    if (UNLIKELY(!cache_try_enter_own(cache)))
-        return false;
-    struct bin *bin = &cache->bins[unit_entry_class(slot->map_entry)];
-    COMPUTE_ONCE(bin);
-    uint16_t word = load_acquire(slot->state);
-    bool holds = !is_lean && config.policy.sweeps;
-    /* Not slot_size: until the claim, a racing bad free may read the word of another slab. */
-    if (UNLIKELY(!state_is_plain(word, from->family) ||
-                 (from->is_sized && claimed_size != (size_t)slot->stride - state_detail(word)) ||
-                 !(holds ? cache->unpaid_bytes < UNPAID_MOST_BYTES
-                         : bin_has_room(bin) || (!is_lean && bin_try_make_room(cache, bin))))) {
-        cache_leave_own(cache);
-        return false;
+    struct entry entry = {block, (uintptr_t)slot->state, 0};
+    aes_block keyed = keyed_by_aes(block); /* before the swap, which later loads must wait for */
+    if (!small_try_claim(slot, &word)) {
+        free_lost_race(block, from);
+        return;
     }
-    size_t size = small_claim(slot, block, word, from->name, is_lean);
-    copy_to(destination, block, size);
-    if (holds && destination.start != NULL)
-        spare_copied(destination.start, size_min(destination.size, size));
-    if (holds)
-        small_hold(cache, slot, block, word);
+    entry.canary = canary_shape(aes_low_word(keyed));
+    bin_put(bin, entry);
+    size_t stride = bin->stride;
+    struct window window = window_in_slot(stride, state_detail(word));
+    if (small_seal_is_broken(block, window, entry.canary) && config.policy.checks_seals) {
+        free_broken_seal(block, from);
+        return;
+    }
+    copy_to(destination, block, slot_size((uint32_t)stride, word));
+    *window_bytes(block, window) = 0;
+    if (UNLIKELY(!small_try_wipe(block, stride)))
+        free_long(cache, bin, block);
+    else if (UNLIKELY(bin->room == 0))
+        free_by_turn(cache, bin);
     else
-        small_retire(bin, slot, block, size, is_lean || stride_is_lean(slot->stride));
-    cache_leave_own(cache);
-    return true;
+        section_leave(&cache->section);
 }
 
-static ALWAYS_INLINE void fast_free(void *pointer, size_t claimed_size,
-                                    const struct entry_point *from)
+/* Until the mask has shown that the cache is not revoked, another thread may be at work in the bin.
+ * Of what is read there before that, it changes only the span. */
+static ALWAYS_INLINE bool fast_free(void *pointer, size_t claimed_size,
+                                    const struct entry_point *from, struct destination destination)
 {
-    struct cache *cache = sys_thread()->cache;
+    struct cache *cache = (struct cache *)sys_thread()->section;
+    uintptr_t block = (uintptr_t)pointer;
     struct slot slot;
-    if (UNLIKELY(!starts_slot(cache, pointer, &slot) ||
-                 slot.stride > config.policy.lean_free_max_stride ||
-                 !try_free_small(cache, &slot, (uintptr_t)pointer, claimed_size, from,
-                                 NO_DESTINATION, true)))
-        free_any(pointer, claimed_size, from, CALLER());
+    if (!section_try_enter(&cache->section))
+        return false;
+    if (slot_find_unit(block, &slot)) {
+        struct bin *bin = bin_at(cache, slab_word_scaled_class(slot.seen.word));
+        if (slot_find_start(block, load_relaxed(&bin->span), bin->reciprocal, &slot)) {
+            size_t word = load_acquire(slot.state);
+            if (is_as_claimed(word, load_relaxed(&cache->section.state_mask), bin->stride,
+                              claimed_size, from)) {
+                free_and_leave(cache, bin, &slot, block, word, from, destination);
+                return true;
+            }
+        }
+    }
+    section_leave(&cache->section);
+    return false;
 }
 
-/* Finds the size of a live small block. False for the slow path. */
+/* Finds the size of a live small block. */
 static ALWAYS_INLINE bool fast_size(const void *pointer, size_t *size)
 {
     struct slot slot;
-    if (!starts_slot(sys_thread()->cache, pointer, &slot))
+    if (own_cache() == NULL || !starts_slot(pointer, &slot))
         return false;
     uint16_t word = load_acquire(slot.state);
     *size = (size_t)slot.stride - state_detail(word);
@@ -124,22 +167,23 @@ enum fast_resize {
     RESIZE_SLOWLY,
 };
 
-/* Changes the size of the block that starts a slot, if the slot suits the new one. */
-static ALWAYS_INLINE enum fast_resize try_resize_small(struct cache *cache, const struct slot *slot,
-                                                       uintptr_t block, size_t size,
-                                                       size_t *old_size)
+/* Changes the size of a small block, if its slot suits the new one. */
+static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, size_t *old_size)
 {
-    if (size > SMALL_MAX_BYTES || !cache_try_enter_own(cache))
+    struct cache *cache = size <= SMALL_MAX_BYTES ? cache_try_enter_own() : NULL;
+    if (cache == NULL)
         return RESIZE_SLOWLY;
-    uint16_t word = load_acquire(slot->state);
-    enum fast_resize result =
-        state_is_plain(word, FAMILY_MALLOC) ? RESIZE_BY_MOVING : RESIZE_SLOWLY;
-    *old_size = (size_t)slot->stride - state_detail(word);
-    if (result == RESIZE_BY_MOVING && slot_keeps(slot->stride, *old_size, size)) {
-        result = RESIZE_DONE;
-        small_claim(slot, block, word, "realloc", false);
-        small_resize(slot, block, *old_size, size, false);
+    struct slot slot;
+    uint16_t word;
+    enum fast_resize result = RESIZE_SLOWLY;
+    if (starts_slot(pointer, &slot) &&
+        state_is_plain(word = load_acquire(slot.state), FAMILY_MALLOC)) {
+        *old_size = (size_t)slot.stride - state_detail(word);
+        result = slot_keeps(slot.stride, *old_size, size) ? RESIZE_DONE : RESIZE_BY_MOVING;
+        if (result == RESIZE_DONE)
+            small_resize(small_claim(&slot, (uintptr_t)pointer, word, "realloc"), slot.stride,
+                         *old_size, size, false);
     }
-    cache_leave_own(cache);
+    section_leave(&cache->section);
     return result;
 }

@@ -6,14 +6,14 @@
 
 struct request {
     size_t size;
-    size_t alignment;      /* a power of two, at least MIN_ALIGNMENT */
-    size_t replaced_bytes; /* of the block that a realloc could grow instead */
+    size_t capacity;  /* the size, with any headroom for a block that realloc is growing */
+    size_t alignment; /* a power of two, at least MIN_ALIGNMENT */
     enum family family;
     bool zeroed;
-    bool growing;  /* realloc is moving it to grow, so a wide block gets headroom */
-    bool creeping; /* and by so small a step that a small block does too */
-    bool watched;  /* see state_word.h */
-    bool isolated; /* gets a mapping of its own, whatever its size */
+    bool growing;          /* realloc is moving it to grow */
+    bool watched;          /* see state_word.h */
+    bool isolated;         /* gets a mapping of its own, whatever its size */
+    size_t replaced_bytes; /* of the block that a realloc could grow instead */
 };
 
 /* Half the limit leaves room for headroom. */

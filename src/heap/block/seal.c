@@ -41,19 +41,19 @@ static ALWAYS_INLINE bool has_broken_fence(struct seal seal, uint64_t canary)
 /* The patrol calls these two on blocks that it does not hold. */
 RACY size_t seal_intact_bytes(struct seal seal)
 {
-    return intact_bytes(seal, canary_for(seal.block, false));
+    return intact_bytes(seal, canary_for(seal.block));
 }
 
 RACY bool seal_has_broken_fence(struct seal seal)
 {
-    return has_broken_fence(seal, canary_for(seal.block, false));
+    return has_broken_fence(seal, canary_for(seal.block));
 }
 
 void seal_verify(struct seal seal)
 {
     if (!config.policy.checks_seals)
         return;
-    uint64_t canary = canary_for(seal.block, false);
+    uint64_t canary = canary_for(seal.block);
     size_t intact = intact_bytes(seal, canary);
     if (intact < seal.canary_bytes)
         report_damage(seal, MISUSE_OVERFLOW, (ptrdiff_t)(seal.size + intact));

@@ -6,12 +6,6 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a canary's first byte is its lowest");
 
-/* Each address has its own canary. Its first byte is also the fence. */
-static ALWAYS_INLINE uint64_t canary_for(uintptr_t block, bool is_lean)
-{
-    return canary_shape(keyed(block, is_lean));
-}
-
 struct seal {
     uintptr_t block;
     size_t size;

@@ -37,7 +37,8 @@ static void add_arena(struct holdings *holdings, struct arena *arena)
     for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++)
         holdings->live_bytes +=
             (arena->slabs.classes[size_class].taken_blocks - arena->fastbins[size_class].count -
-             arena->slabs.classes[size_class].limbo_blocks) *
+             arena->departed.limbo_blocks[size_class] +
+             arena->slabs.classes[size_class].released_blocks) *
             class_stride(size_class);
     add_zone(holdings, &arena->slabs.zone);
     add_zone(holdings, &arena->large);
@@ -51,11 +52,10 @@ static struct holdings count_holdings(void)
     for (uint32_t index = 0; index < arena_count(); index++)
         add_arena(&holdings, arena_at(index));
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        for (const struct bin *bin = cache->bins; bin < cache->bins + CLASS_COUNT; bin++)
-            holdings.live_bytes -=
-                bin->limit != 0 ? (size_t)belt_held(&bin->belt) * bin->stride : 0;
         for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++)
-            holdings.live_bytes -= cache->limbo_blocks[size_class] * class_stride(size_class);
+            holdings.live_bytes -=
+                (bin_held(&cache->bins[size_class]) + cache->counts.limbo_blocks[size_class]) *
+                class_stride(size_class);
     }
     heap_lock(&config.huge->lock);
     holdings.writable_bytes +=

@@ -9,27 +9,67 @@
 
 /* The validator's first step, which is all that a small block needs. */
 struct slot {
-    const uint64_t *map_place;
-    uint64_t map_entry;
+    const struct unit *unit;
+    struct unit seen; /* what that held */
     uint16_t *state;
     uint32_t stride;
     uint32_t offset; /* of the address from the slot's block */
 };
 
-static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
+/* Whether the address may lie in a slab. */
+static ALWAYS_INLINE bool slot_find_unit(uintptr_t address, struct slot *slot)
 {
-    const uint64_t *leaf = unit_leaf_of(address);
+    const struct unit *leaf = unit_leaf_of(address);
     if (UNLIKELY(leaf == NULL))
         return false;
-    slot->map_place = &leaf[unit_index(address)];
-    slot->map_entry = load_acquire(slot->map_place);
-    struct place place = locate_slot(config.layouts, slot->map_entry, address);
-    if (UNLIKELY(!place.is_in_slot))
-        return false;
-    slot->state = &((struct slab *)unit_entry_record(slot->map_entry))->state[place.slot];
-    slot->stride = place.stride;
-    slot->offset = place.offset;
+    slot->unit = &leaf[unit_index(address)];
+    slot->seen.first_block = load_acquire(&slot->unit->first_block);
+    slot->seen.word = load_relaxed(&slot->unit->word);
     return true;
+}
+
+static ALWAYS_INLINE uint32_t slot_class(const struct slot *slot)
+{
+    return slab_word_class(slot->seen.word);
+}
+
+static ALWAYS_INLINE uint16_t *slot_state_at(const struct slot *slot, size_t index)
+{
+    return &((struct slab *)slab_word_record(slot->seen.word))->state[index];
+}
+
+/* Whether it starts a slot of that slab, whose layout has this span and reciprocal. Sets the state. */
+static ALWAYS_INLINE bool slot_find_start(uintptr_t address, uint32_t span, size_t reciprocal,
+                                          struct slot *slot)
+{
+    size_t distance = address - slot->seen.first_block;
+    COMPUTE_ONCE(reciprocal);
+    if (UNLIKELY(distance >= span) || UNLIKELY(!slot_starts_at(distance, reciprocal)))
+        return false;
+    slot->state = slot_state_at(slot, slot_at(distance, reciprocal));
+    return true;
+}
+
+/* Finds the slot that holds any address. */
+static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
+{
+    if (!slot_find_unit(address, slot))
+        return false;
+    const struct slab_layout *layout = &config.layouts[slot_class(slot)];
+    size_t distance = address - slot->seen.first_block;
+    if (UNLIKELY(distance >= layout->span))
+        return false;
+    size_t index = slot_at(distance, layout->reciprocal);
+    slot->state = slot_state_at(slot, index);
+    slot->stride = layout->stride;
+    slot->offset = (uint32_t)(distance - index * layout->stride);
+    return true;
+}
+
+static ALWAYS_INLINE bool slot_is_unchanged(const struct slot *slot)
+{
+    return load_acquire(&slot->unit->first_block) == slot->seen.first_block &&
+           load_relaxed(&slot->unit->word) == slot->seen.word;
 }
 
 enum tier {

@@ -7,16 +7,10 @@
 #include "heap/pages/purge.h"
 #include "pure/resize_plan.h"
 
-enum {
-    /* What brings a sweep nearer is a block's weight: its resident bytes, and some for what else it keeps. */
-    ADDRESSES_PER_WEIGHT = 16,
-    MAPPINGS_PER_FOOTPRINT = 4096,
-};
-
 static void write_seal(const struct block *block)
 {
     struct seal seal = block_seal(block);
-    uint64_t canary = canary_for(seal.block, false);
+    uint64_t canary = canary_for(seal.block);
     if (seal.has_fence)
         ((uint8_t *)seal.block)[-1] = (uint8_t)canary;
     memcpy((void *)(seal.block + seal.size), &canary, seal.canary_bytes);
@@ -48,12 +42,9 @@ static uintptr_t issue(const struct block *block, enum family family, bool is_wa
     return block->start;
 }
 
-static uintptr_t issue_large(struct cache *cache, const struct request *request, size_t capacity,
-                             struct chunk chunk)
+static uintptr_t issue_large(struct cache *cache, const struct request *request, struct chunk chunk)
 {
-    if (chunk.segment == NULL)
-        return 0;
-    cache->until_patrol--;
+    size_t capacity = request->capacity;
     large_verify_freed(chunk, &cache->random);
     size_t offset = config.policy.large_guard_pages != 0
                         ? block_max_offset(large_capacity(chunk), capacity, request->alignment)
@@ -67,12 +58,22 @@ static uintptr_t issue_large(struct cache *cache, const struct request *request,
     return issue(&block, request->family, request->watched);
 }
 
+uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct request *request)
+{
+    return issue_large(cache, request, chunk_at(bin_take(bin).block));
+}
+
+static void count_miss(struct cache *cache, uint32_t row, const struct request *request)
+{
+    cache_pay(cache, row, 1, request->size);
+    cache->counts.misses[row]++;
+}
+
 static uintptr_t issue_huge(struct cache *cache, const struct request *request, struct huge *huge)
 {
     if (huge == NULL)
         return 0;
-    cache->unbinned_huge++;
-    cache->until_patrol--;
+    count_miss(cache, ROW_HUGE, request);
     struct block block = {TIER_HUGE, huge->block, request->size, .huge = huge};
     return issue(&block, request->family, request->watched);
 }
@@ -90,39 +91,19 @@ static bool belongs_in_segment(size_t bytes, bool is_growing)
            (bytes < mapping_threshold(is_growing) || !huge_has_maps_to_spare());
 }
 
-static uintptr_t allocate(struct cache *cache, const struct request *request, size_t capacity)
-{
-    size_t padding = request->alignment > PAGE_BYTES ? request->alignment : 0;
-    if (belongs_in_segment(capacity + padding, request->growing)) {
-        size_t pages =
-            block_chunk_pages(capacity, request->alignment, config.policy.large_guard_pages);
-        return issue_large(
-            cache, request, capacity,
-            cache_take_large(cache, (uint32_t)pages, (uint32_t)pages_for(request->alignment)));
-    }
-    return issue_huge(cache, request, huge_new(request->size, request->alignment));
-}
-
 uintptr_t wide_allocate(struct cache *cache, const struct request *request)
 {
-    uintptr_t roomy = request->growing ? allocate(cache, request, with_headroom(request->size)) : 0;
-    return roomy != 0 ? roomy : allocate(cache, request, request->size);
-}
-
-uintptr_t wide_try_allocate(struct cache *cache, size_t size, enum family family)
-{
-    int64_t weight = allocation_weight(size);
-    if (size >= mapping_threshold(false) || cache->until_tick < 0 || cache->wary_calls > 0 ||
-        cache->until_sample < weight)
-        return 0;
+    size_t padding = request->alignment > PAGE_BYTES ? request->alignment : 0;
+    if (!belongs_in_segment(request->capacity + padding, request->growing))
+        return issue_huge(cache, request, huge_new(request->size, request->alignment));
+    size_t pages =
+        block_chunk_pages(request->capacity, request->alignment, config.policy.large_guard_pages);
     struct chunk chunk =
-        cache_try_take_large(cache, (uint32_t)block_chunk_pages(size, MIN_ALIGNMENT, 0));
+        cache_take_chunk(cache, (uint32_t)pages, (uint32_t)pages_for(request->alignment));
     if (chunk.segment == NULL)
         return 0;
-    cache->until_tick -= weight;
-    cache->until_sample -= weight;
-    return issue_large(cache, &(struct request){size, MIN_ALIGNMENT, .family = family}, size,
-                       chunk);
+    count_miss(cache, ROW_LARGE, request);
+    return issue_large(cache, request, chunk);
 }
 
 uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *request)
@@ -156,57 +137,52 @@ static size_t written_end(const struct block *block)
                                       : large_capacity(block->chunk);
 }
 
-/* `is_cached` says that the cache's quarantine has room for the chunk. */
-static void free_large(struct cache *cache, const struct block *block, bool is_cached)
+void large_wipe_block(struct cache *cache, const struct block *block)
 {
-    struct chunk chunk = block->chunk;
     size_t offset = block->start % PAGE_BYTES;
     erase_canary(block);
-    large_wipe(chunk, config.policy.checks_seals ? offset - (offset != 0) : 0, written_end(block),
-               &cache->random);
-    if (is_cached) {
-        queue_push(&cache->large_quarantine,
-                   (struct queue_item){chunk_address(chunk), chunk_bytes(chunk)});
-        return;
-    }
-    cache->returned_bytes += chunk_bytes(chunk);
-    if (!config.policy.sweeps) {
-        arena_give_large(chunk, 0);
-        return;
-    }
-    cache->unpaid_bytes +=
-        chunk_bytes(chunk) / ADDRESSES_PER_WEIGHT +
-        segment_count_dirty(chunk.segment, chunk.page, chunk_pages(chunk)) * PAGE_BYTES;
-    arena_hold_large(chunk);
+    large_wipe(block->chunk, config.policy.checks_seals ? offset - (offset != 0) : 0,
+               written_end(block), &cache->random);
+}
+
+/* A chunk's tags may be read only after the claim. */
+static uint32_t chunk_bin(struct chunk chunk)
+{
+    uint32_t pages = chunk_pages(chunk);
+    return pages <= config.policy.cached_max_pages ? bin_for_pages(pages) : NO_BIN;
 }
 
 void wide_free(struct cache *cache, const struct block *block)
 {
-    if (block->tier == TIER_LARGE) {
-        free_large(cache, block, cache_make_large_room(cache, chunk_pages(block->chunk)));
+    if (block->tier == TIER_HUGE) {
+        huge_close(block->huge);
+        heap_lock(&config.huge->lock);
+        huge_release(block->huge);
+        heap_unlock(&config.huge->lock);
         return;
     }
-    /* In limbo it keeps its addresses, and outside a pool one of the process's mappings. */
-    size_t footprint = peek(&config.ledger->footprint_bytes);
-    cache->unpaid_bytes +=
-        size_max(block->huge->reserved_bytes / ADDRESSES_PER_WEIGHT,
-                 block->huge->pool == NULL ? footprint / MAPPINGS_PER_FOOTPRINT : 0);
-    huge_delete(block->huge);
+    large_wipe_block(cache, block);
+    uint32_t index = chunk_bin(block->chunk);
+    if (index != NO_BIN)
+        cache_put(cache, index, (struct entry){.block = chunk_address(block->chunk)});
+    else
+        arena_give_large(block->chunk, 0);
 }
 
-/* The chunk's tags may be read only after the claim. If the cache then has no room, the block is
- * made live again for the slow path. */
-bool wide_try_free(struct cache *cache, const struct block *block)
+/* If the bin has no room, the block is made live again for the slow path. */
+bool large_try_free(struct cache *cache, const struct block *block)
 {
     if (block->size >= config.policy.cached_max_pages * PAGE_BYTES)
         return false;
     wide_claim(block);
-    bool has_room = cache_try_make_large_room(cache, chunk_pages(block->chunk));
-    if (has_room)
-        free_large(cache, block, true);
-    else
+    uint32_t index = chunk_bin(block->chunk);
+    if (index == NO_BIN || cache->bins[index].room == 0) {
         store_release(wide_state(block), block->word);
-    return has_room;
+        return false;
+    }
+    large_wipe_block(cache, block);
+    put_and_turn(cache, &cache->bins[index], (struct entry){.block = chunk_address(block->chunk)});
+    return true;
 }
 
 static bool resize_large(struct cache *cache, const struct block *block, size_t size)
@@ -243,7 +219,7 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size)
             size > huge_capacity(huge))
             return false;
         block->start = huge->block;
-        cache->events[EVENT_REMAP]++;
+        cache->counts.events[EVENT_REMAP]++;
     }
     if (size < block->size)
         huge_forget_tail(huge, size, block->size);

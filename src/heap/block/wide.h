@@ -10,12 +10,14 @@
 uintptr_t wide_allocate(struct cache *cache, const struct request *request);
 uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *request);
 
-/* The fast paths of a large block that a bin can serve. They take no lock, and fail, with nothing
- * done, where the slow path is needed. The second claims and retires a live block. */
-uintptr_t wide_try_allocate(struct cache *cache, size_t size, enum family family);
-bool wide_try_free(struct cache *cache, const struct block *block);
+/* The next two take no lock. The first issues a block from a bin's ready group. The second claims and
+ * frees a live block, or fails with nothing done. */
+uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct request *request);
+bool large_try_free(struct cache *cache, const struct block *block);
 
 void wide_claim(const struct block *block);
+/* The rest are for a claimed block. */
+void large_wipe_block(struct cache *cache, const struct block *block);
 void wide_free(struct cache *cache, const struct block *block);
 /* Makes a claimed block live at a new size, or else returns false and leaves it claimed. */
 bool wide_resize(struct cache *cache, struct block *block, size_t size);

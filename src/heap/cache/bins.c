@@ -1,72 +1,101 @@
 #include "heap/cache/bins.h"
 
 #include "heap/arena/arena_list.h"
-#include "heap/base/quarantine.h"
-#include "heap/cache/limits.h"
+#include "heap/base/metadata.h"
+#include "pure/bin_limits.h"
 
-static uint32_t whole_window(const struct bin *bin)
+static uint32_t least_limit(const struct bin *bin)
 {
-    return bin_window(bin->limit, config.policy.shuffle_window);
+    return limit_least(bin->depth, bin->group_blocks);
 }
 
-/* Grants `counted` allocations, and as many more as come before the bin's next sample. A wary
- * cache gets no more, nor does a shared one, which has no fast path. */
-static void grant(struct cache *cache, struct bin *bin, uint32_t counted)
+/* The shared caches, of which there are no more than arenas, stand outside the budget. */
+static void set_limit(struct cache *cache, uint32_t index, uint32_t limit)
 {
-    int64_t weight = allocation_weight(bin->stride);
-    int64_t more =
-        cache->wary_calls > 0 || cache->kind == CACHE_SHARED ? 0 : GRANT_MAX_BLOCKS - counted;
-    if (UNLIKELY(more * weight > bin->until_sample))
-        more = bin->until_sample / weight;
-    bin->until_sample -= more * weight;
-    cache->until_tick -= more * weight;
-    bin->granted = counted + (uint32_t)more;
-    bin->allocations += bin->granted;
-    cache->until_patrol -= bin->granted;
-    random_fill(&cache->random, bin->draws, bin->granted);
-}
-
-static void end_grant(struct bin *bin)
-{
-    if (bin->granted == 0)
+    struct bin *bin = &cache->bins[index];
+    size_t added_bytes = ((size_t)limit - bin->limit) * bin_stride(index);
+    if (added_bytes == 0)
         return;
-    bin->allocations -= bin->granted;
-    bin->until_sample += bin->granted * allocation_weight(bin->stride);
-    bin->granted = 0;
+    if (cache->kind != CACHE_SHARED)
+        add_relaxed(&config.ledger->cache_bytes, added_bytes);
+    store_relaxed(&cache->limit_bytes, cache->limit_bytes + added_bytes);
+    bin->limit = (uint16_t)limit;
 }
 
-void cache_end_grants(struct cache *cache)
+/* A bin opens whatever the budget says, so a spent budget slows no thread by much. */
+static struct bin *open_bin(struct cache *cache, uint32_t index)
 {
-    for (struct bin *bin = cache->bins; bin < cache->bins + CLASS_COUNT; bin++)
-        end_grant(bin);
+    struct bin *bin = &cache->bins[index];
+    if (bin->limit == 0) {
+        uint32_t stride = bin_stride(index);
+        bin->depth = (uint16_t)depth_for(stride, config.policy.quarantine_depth);
+        bin->fill = bin->group_blocks =
+            (uint8_t)group_blocks_for(stride, config.policy.widest_group);
+        if (index < CLASS_COUNT) {
+            bin->stride = (uint16_t)stride;
+            bin->reciprocal = config.layouts[index].reciprocal;
+        }
+        set_limit(cache, index, least_limit(bin));
+    }
+    return bin;
 }
 
-void cache_seed(struct cache *cache)
+/* Two caches may both find room for their growth, and then one takes its own back. */
+static void widen(struct cache *cache, uint32_t index)
 {
-    cache->random = ledger_random();
-    for (struct bin *bin = cache->bins; bin < cache->bins + CLASS_COUNT; bin++)
-        random_fill(&cache->random, bin->draws, bin->granted);
+    const struct bin *bin = &cache->bins[index];
+    uint32_t limit = bin->limit,
+             doubled = limit_doubled(limit, least_limit(bin), bin_stride(index));
+    if (cache->kind == CACHE_SHARED ||
+        !budget_has_room((size_t)(doubled - limit) * bin_stride(index)))
+        return;
+    set_limit(cache, index, doubled);
+    if (!budget_has_room(0))
+        set_limit(cache, index, limit);
 }
 
-static bool is_low(struct bin *bin)
+/* False if memory is short. */
+static bool ensure_spare_group(struct cache *cache)
 {
-    return bin->limit == 0 || bin_count_ripe(bin) < whole_window(bin);
+    if (cache->spare_groups != NULL)
+        return true;
+    struct arena *arena = cache->arena;
+    heap_lock(&arena->lock);
+    struct group *group =
+        arena->spare_groups != NULL
+            ? group_pop(&arena->spare_groups)
+            : metadata_new(sizeof *group + config.policy.widest_group * sizeof *group->entries);
+    heap_unlock(&arena->lock);
+    if (group != NULL)
+        group_push(&cache->spare_groups, group);
+    return group != NULL;
 }
 
-bool bin_try_grant(struct cache *cache, struct bin *bin)
+static void give_back(struct cache *cache, uint32_t index, struct entry *entries, uint32_t count)
 {
-    if (cache->until_tick < 0 || cache->wary_calls > 0 || is_low(bin) ||
-        clock_ms() - cache->last_tick_ms >= QUIET_MS)
-        return false;
-    bin_set_window(bin, whole_window(bin));
-    if (bin->granted == 0)
-        grant(cache, bin, 0);
-    return bin->granted != 0;
+    if (index < CLASS_COUNT)
+        arenas_take_back(cache->arena, index, entries, count);
+    for (uint32_t i = 0; index >= CLASS_COUNT && i < count; i++)
+        arena_give_large(chunk_at(entries[i].block), 0);
 }
 
-static void allow_frees(struct bin *bin, uint32_t index)
+/* Returns the oldest ripe groups to their arenas, until the bin holds at most `kept` blocks. */
+static void flush(struct cache *cache, uint32_t index, uint32_t kept)
 {
-    bin_allow_frees(bin, bin_full_depth(index), config.policy.shuffle_window);
+    struct bin *bin = &cache->bins[index];
+    while (bin_held(bin) > kept && bin_has_ripe(bin)) {
+        struct group *group = bin_dequeue(bin);
+        give_back(cache, index, group->entries, group->count);
+        group_push(&cache->spare_groups, group);
+        cache->counts.events[EVENT_FLUSH]++;
+    }
+}
+
+/* Flushes the ready group too. */
+static void flush_whole(struct cache *cache, uint32_t index)
+{
+    turn_back(cache, index);
+    flush(cache, index, 0);
 }
 
 /* The arena to try after `failures` have had no memory, or NULL when all have been tried. */
@@ -77,226 +106,163 @@ static struct arena *arena_to_try(struct cache *cache, uint32_t failures)
     uint32_t count = arena_count();
     if (failures >= count)
         return NULL;
-    cache->events[EVENT_ARENA_RETRY]++;
+    cache->counts.events[EVENT_ARENA_RETRY]++;
     return arena_at((cache->arena->index + failures) % count);
 }
 
-static void give_back(struct cache *cache, uint32_t index, struct entry *entries, uint32_t count)
+struct chunk cache_take_chunk(struct cache *cache, uint32_t pages, uint32_t alignment_pages)
 {
-    cache->returned_bytes += (size_t)count * bin_stride(index);
-    if (index < CLASS_COUNT)
-        arenas_take_back(cache->arena, index, entries, count);
-    for (uint32_t i = 0; index >= CLASS_COUNT && i < count; i++)
-        arena_give_large(chunk_at(entries[i].block), 0);
-}
-
-/* Returns the oldest ripe blocks to their arenas, until at most `kept` are left. */
-static void flush(struct cache *cache, struct bin *bin, uint32_t kept)
-{
-    uint32_t count = bin_shed(bin, kept);
-    if (count > 0) {
-        give_back(cache, bin_index(cache, bin), bin->belt.next - count, count);
-        cache->events[EVENT_FLUSH]++;
-    }
-}
-
-/* Only an arena that has no memory left gives less than it is asked for. False if none gave any. */
-static bool refill(struct cache *cache, struct bin *bin)
-{
-    uint32_t size_class = bin_index(cache, bin);
-    bin_adapt(cache, bin, true);
-    struct entry fresh[BIN_MAX_BLOCKS / 2 + DEEPENING_MAX_BLOCKS];
-    struct stack batch = {.entries = fresh, .limit = bin_refill_count(bin)};
-    struct arena *arena;
-    for (uint32_t failures = 0; batch.count == 0 && (arena = arena_to_try(cache, failures)) != NULL;
-         failures++)
-        arena_fill(arena, size_class, &batch);
-    cache->events[EVENT_REFILL]++;
-    bin_stock(bin, fresh, batch.count);
-    return batch.count > 0;
-}
-
-struct cache *cache_enter_server(struct cache *cache, uint32_t size_class)
-{
-    if (bin_try_open(cache, size_class))
-        return cache;
-    cache_enter(cache->shared);
-    (void)bin_try_open(cache->shared, size_class);
-    return cache->shared;
-}
-
-void cache_leave_server(const struct cache *cache, struct cache *server)
-{
-    if (server != cache)
-        cache_leave(server);
-}
-
-struct bin *bin_made_ready(struct cache *cache, uint32_t size_class)
-{
-    struct bin *bin = &cache->bins[size_class];
-    bool has_missed = false;
-    while (is_low(bin) && refill(cache, bin))
-        has_missed = true;
-    if (belt_ripe(&bin->belt) == 0)
-        return NULL;
-    bin->misses += has_missed;
-    bin_set_window(bin, (uint32_t)size_min(whole_window(bin), belt_ripe(&bin->belt)));
-    if (bin->granted == 0)
-        grant(cache, bin, 1);
-    return bin;
-}
-
-bool bin_try_make_room(struct cache *cache, struct bin *bin)
-{
-    if (bin->limit == 0 || bin_count_ripe(bin) > bin->limit)
-        return false;
-    allow_frees(bin, bin_index(cache, bin));
-    return true;
-}
-
-struct bin *bin_with_room(struct cache *cache, uint32_t index)
-{
-    struct bin *bin = &cache->bins[index];
-    if (bin_has_room(bin) || bin_try_make_room(cache, bin))
-        return bin;
-    bin_adapt(cache, bin, false);
-    flush(cache, bin, bin->limit / 2U);
-    allow_frees(bin, index);
-    return bin;
-}
-
-struct chunk cache_try_take_large(struct cache *cache, uint32_t pages)
-{
-    if (pages > config.policy.cached_max_pages)
-        return NO_CHUNK;
-    struct bin *bin = &cache->bins[bin_for_pages(pages)];
-    uint32_t ripe = bin_count_ripe(bin);
-    if (ripe == 0)
-        return NO_CHUNK;
-    bin->allocations++;
-    uint32_t place = scale_random_byte((uint8_t)random_next(&cache->random), ripe);
-    return chunk_at(belt_take(&bin->belt, place).block);
-}
-
-struct chunk cache_take_large(struct cache *cache, uint32_t pages, uint32_t alignment_pages)
-{
-    struct chunk chunk = alignment_pages == 1 ? cache_try_take_large(cache, pages) : NO_CHUNK;
+    struct chunk chunk = NO_CHUNK;
     struct arena *arena;
     for (uint32_t failures = 0;
-         chunk.segment == NULL && (arena = arena_to_try(cache, failures)) != NULL; failures++) {
+         chunk.segment == NULL && (arena = arena_to_try(cache, failures)) != NULL; failures++)
         chunk = arena_take_large(arena, pages, alignment_pages);
-        cache->unbinned_large += chunk.segment != NULL;
-    }
     return chunk;
 }
 
-static bool is_cacheable(const struct cache *cache, uint32_t pages)
+/* Returns how many blocks it has found, which is one for a large size. */
+static uint32_t fetch(struct cache *cache, uint32_t index, struct entry *entries)
 {
-    return pages <= config.policy.cached_max_pages &&
-           pages * PAGE_BYTES <= cache->large_quarantine.budget_bytes;
-}
-
-/* Moves chunks from the quarantine to their bins, until one of `pages` may enter. */
-static bool make_large_room(struct cache *cache, uint32_t pages, bool may_flush)
-{
-    struct queue *queue = &cache->large_quarantine;
-    if (quarantine_overruns(queue, pages * PAGE_BYTES, config.policy.cache_quarantine.max_bytes,
-                            &cache->random))
-        return true;
-    while (!queue_admits(queue, pages * PAGE_BYTES)) {
-        uint32_t index = bin_for_pages((uint32_t)(queue->items[queue->oldest].bytes / PAGE_BYTES));
-        struct bin *bin = &cache->bins[index];
-        if (!may_flush && !bin_has_room(bin) && !bin_try_make_room(cache, bin))
-            return false;
-        struct entry entry = {queue_pop(queue).address, 0};
-        if (bin_try_open(cache, index))
-            belt_put(&bin_with_room(cache, index)->belt, entry);
-        else
-            give_back(cache, index, &entry, 1);
+    const struct bin *bin = &cache->bins[index];
+    if (index >= CLASS_COUNT) {
+        struct chunk chunk = cache_take_chunk(cache, bin_stride(index) / PAGE_BYTES, 1);
+        entries[0].block = chunk.segment != NULL ? chunk_address(chunk) : 0;
+        return chunk.segment != NULL;
     }
-    return true;
+    struct stack batch = {.entries = entries, .limit = bin->fill};
+    struct arena *arena;
+    for (uint32_t failures = 0; batch.count == 0 && (arena = arena_to_try(cache, failures)) != NULL;
+         failures++)
+        arena_fill(arena, index, &batch);
+    for (struct entry *entry = entries; entry < entries + batch.count; entry++) {
+        if (entry->canary == 0)
+            entry->canary = canary_for(entry->block);
+    }
+    return batch.count;
 }
 
-bool cache_try_make_large_room(struct cache *cache, uint32_t pages)
+/* A miss stashes groups for half of what the limit leaves beside the quarantine. */
+static void refill(struct cache *cache, uint32_t index)
 {
-    return cache->holds_large && is_cacheable(cache, pages) && make_large_room(cache, pages, false);
+    struct bin *bin = &cache->bins[index];
+    widen(cache, index);
+    uint32_t wanted = index < CLASS_COUNT ? (bin->limit - bin->depth) / 2U : 0, stashed = 0;
+    do {
+        if (!ensure_spare_group(cache) ||
+            (cache->spare_groups->count = fetch(cache, index, cache->spare_groups->entries)) == 0)
+            break;
+        bin_stock(bin, group_pop(&cache->spare_groups));
+        stashed += bin->fill;
+    } while (stashed + bin->fill <= wanted);
+    bin->fill = (uint8_t)fill_after_miss(bin->fill, config.policy.widest_group);
+    cache->counts.misses[bin_row(index)] += stashed != 0;
+    cache->counts.events[EVENT_REFILL]++;
 }
 
-bool cache_make_large_room(struct cache *cache, uint32_t pages)
+struct bin *cache_ready_bin(struct cache *cache, uint32_t index)
 {
-    if (!is_cacheable(cache, pages))
-        return false;
-    cache->holds_large =
-        cache->holds_large || cache_try_commit(cache, config.policy.cache_quarantine.max_bytes);
-    return cache->holds_large && make_large_room(cache, pages, true);
+    struct bin *bin = open_bin(cache, index);
+    if (bin->left == 0) {
+        if (!bin_has_ripe(bin))
+            refill(cache, index);
+        if (!bin_has_ripe(bin))
+            return NULL;
+        turn_for_malloc(cache, index);
+    }
+    bin->stop = (uint8_t)size_min(bin->stop, bin->left - 1U);
+    return bin;
+}
+
+/* A block for which no group can be had goes straight to its arena. */
+void cache_put(struct cache *cache, uint32_t index, struct entry entry)
+{
+    struct bin *bin = open_bin(cache, index);
+    if (bin->room == 0) {
+        if (bin_held(bin) > bin->limit)
+            flush(cache, index, (bin->limit + least_limit(bin)) / 2);
+        if (!ensure_spare_group(cache)) {
+            give_back(cache, index, &entry, 1);
+            return;
+        }
+        turn_to_spare(cache, bin);
+        store_relaxed(&bin->span, index < CLASS_COUNT ? config.layouts[index].span : 0);
+        (void)ensure_spare_group(cache); /* for the next turn */
+    }
+    put_and_turn(cache, bin, entry);
 }
 
 void cache_flush(struct cache *cache)
 {
-    for (struct bin *bin = cache->bins; bin < cache->bins + CACHE_BIN_COUNT; bin++) {
-        if (bin->limit != 0)
-            flush(cache, bin, 0);
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
+        if (cache->bins[index].limit != 0)
+            flush_whole(cache, index);
     }
 }
 
-static void close_bin(struct cache *cache, struct bin *bin, struct cache *receiver)
+/* Large blocks need no receiver, since their arena has a quarantine of its own. */
+static void pass_on(struct cache *cache, uint32_t index, struct entry *entries, uint32_t count,
+                    struct cache *receiver)
 {
-    uint32_t index = bin_index(cache, bin);
-    flush(cache, bin, 0);
-    end_grant(bin);
-    bin->belt.depth = 0;
-    uint32_t count = belt_ripe(&bin->belt);
-    struct entry *entries = belt_drop(&bin->belt, count);
-    if (receiver == NULL)
+    if (receiver == NULL || index >= CLASS_COUNT)
         give_back(cache, index, entries, count);
-    for (uint32_t i = 0; receiver != NULL && i < count && bin_try_open(receiver, index); i++)
-        belt_put(&bin_with_room(receiver, index)->belt, entries[i]);
-    bin_close(cache, bin);
+    else
+        while (count > 0)
+            cache_put(receiver, index, entries[--count]);
+}
+
+static void close_bin(struct cache *cache, uint32_t index, struct cache *receiver)
+{
+    struct bin *bin = &cache->bins[index];
+    flush_whole(cache, index);
+    while (bin->oldest != NULL) {
+        struct group *group = bin_dequeue(bin);
+        pass_on(cache, index, group->entries, group->count, receiver);
+        group_push(&cache->spare_groups, group);
+    }
+    if (bin->size != 0) {
+        pass_on(cache, index, bin->filling->entries + bin->room, bin_filled(bin), receiver);
+        group_push(&cache->spare_groups, bin->filling);
+    }
+    if (bin->ready != NULL)
+        group_push(&cache->spare_groups, bin->ready);
+    set_limit(cache, index, 0);
+    store_relaxed(&bin->span, 0);
+    bin->ready = NULL;
+    bin->stop = bin->room = bin->size = 0;
+    bin->low_water = 0;
 }
 
 void cache_drain(struct cache *cache, struct cache *receiver)
 {
-    for (struct bin *bin = cache->bins;
-         bin < cache->bins + CACHE_BIN_COUNT && !cache_is_empty(cache); bin++) {
-        if (bin->limit != 0)
-            close_bin(cache, bin, receiver);
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT && !cache_is_empty(cache); index++) {
+        if (cache->bins[index].limit != 0)
+            close_bin(cache, index, receiver);
     }
-    while (cache->large_quarantine.count > 0)
-        arena_give_large(chunk_at(queue_pop(&cache->large_quarantine).address), 0);
-    if (cache->holds_large)
-        cache_uncommit(cache, config.policy.cache_quarantine.max_bytes);
-    cache->holds_large = false;
+    heap_lock(&cache->arena->lock);
+    while (cache->spare_groups != NULL)
+        group_push(&cache->arena->spare_groups, group_pop(&cache->spare_groups));
+    heap_unlock(&cache->arena->lock);
 }
 
-/* Another cache has taken budget from this one, which gives up its longest stride. */
-static void repay(struct cache *cache)
-{
-    uint32_t index = CACHE_BIN_COUNT - 1;
-    while (!bin_is_basic(cache, index) && cache->bins[index].limit == 0)
-        index--;
-    if (bin_is_basic(cache, index))
-        return;
-    cache_enter(cache->shared);
-    close_bin(cache, &cache->bins[index], cache->shared);
-    cache_leave(cache->shared);
-}
-
+/* A round lasts as many ticks however few bins are open, so that a low water means disuse. */
 void cache_collect(struct cache *cache)
 {
-    bool is_over_budget =
-        cache->kind != CACHE_SHARED && cache->committed_bytes > load_relaxed(&cache->budget_bytes);
-    if (is_over_budget)
-        repay(cache);
-    /* A round lasts as many ticks however few bins are open, so that a low water means disuse. */
-    cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
-    struct bin *bin = &cache->bins[cache->gc_bin];
+    uint32_t index = cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
+    struct bin *bin = &cache->bins[index];
     if (bin->limit == 0)
         return;
-    uint32_t kept = bin_count_ripe(bin);
-    kept -= bin->low_water - bin->low_water / 4U;
-    if (is_over_budget || bin->low_water > bin->limit / 2U)
-        bin_narrow(cache, bin);
-    flush(cache, bin, (uint32_t)size_min(kept, bin->limit));
-    bin->low_water = UINT8_MAX;
-    cache->events[EVENT_GC]++;
+    cache->counts.events[EVENT_GC]++;
+    if (bin->low_water == UINT16_MAX && index >= CLASS_COUNT) {
+        close_bin(cache, index, NULL);
+        return;
+    }
+    set_limit(cache, index, limit_halved(bin->limit, least_limit(bin)));
+    if (bin->low_water == UINT16_MAX) {
+        flush_whole(cache, index);
+    } else {
+        size_t unused = size_above(bin->low_water, (size_t)bin->depth + bin->group_blocks);
+        size_t kept = size_max(size_above(bin_held(bin), unused - unused / 4), least_limit(bin));
+        flush(cache, index, (uint32_t)size_min(kept, bin->limit));
+    }
+    bin->low_water = UINT16_MAX;
 }

@@ -1,19 +1,34 @@
 #include "heap/cache/cache.h"
 
+void cache_revoke(struct cache *cache)
+{
+    store_relaxed(&cache->section.revoked, true);
+    store_relaxed(&cache->section.state_mask, 0);
+    store_relaxed(&cache->section.size_limit, 0);
+    cache->revoked_ms = clock_ms();
+}
+
+void cache_restore(struct cache *cache)
+{
+    store_relaxed(&cache->section.revoked, false);
+    store_relaxed(&cache->section.state_mask, config.policy.fast_state_mask);
+    store_relaxed(&cache->section.size_limit, config.policy.fast_size_limit);
+}
+
 void cache_enter(struct cache *cache)
 {
     if (cache->kind != CACHE_THREAD) {
         heap_lock(&cache->lock);
-        store_relaxed(&cache->revoked, false);
+        store_relaxed(&cache->section.revoked, false);
         return;
     }
     /* The gate comes first. A thread that waited for it in its section would hold up a pause, and
      * the pause would hold up the fork. */
     gate_enter();
-    if (!cache_try_enter_own(cache)) {
+    if (!section_try_enter_unrevoked(&cache->section)) {
         heap_lock(&cache->lock);
-        store_relaxed(&cache->revoked, false);
-        store_relaxed(&cache->busy, true);
+        cache_restore(cache);
+        store_relaxed(&cache->section.busy, true);
         heap_unlock(&cache->lock);
     }
 }
@@ -24,14 +39,6 @@ void cache_leave(struct cache *cache)
         heap_unlock(&cache->lock);
         return;
     }
-    cache_leave_own(cache);
+    section_leave(&cache->section);
     gate_leave();
-}
-
-void cache_reset_counts(struct cache *cache)
-{
-    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
-        cache->bins[index].allocations = cache->bins[index].misses = 0;
-    cache->unbinned_large = cache->unbinned_huge = 0;
-    memset(cache->events, 0, sizeof cache->events);
 }

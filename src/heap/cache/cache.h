@@ -1,35 +1,26 @@
-/* A cache: a bin of free blocks for each size, and the section that guards them.
+/* A cache: a bin of free blocks for each size, and the critical section that guards them.
  *
  * Every call that moves a block runs inside one cache's section. A thread enters its own cache by
- * raising `busy`, with no atomic instruction; shared caches and explicit ones are entered by
- * their lock. To work on another thread's cache, take its lock, set `revoked`, make sure that the
- * owner's stores are visible (cache_pause.c), and wait for `busy` to fall. An owner that finds
- * `revoked` set takes the lock to clear it. */
+ * raising `busy`, with no atomic instruction; shared caches and explicit ones are entered by their
+ * lock. To work on another thread's cache, take its lock, revoke it, make sure that the owner's
+ * stores are visible (cache_pause.c), and wait for `busy` to fall. An owner that finds its cache
+ * revoked takes the lock to restore it. */
 #pragma once
 
 #include "heap/arena/arena.h"
 #include "pure/bin.h"
+#include "pure/cache_bins.h"
+#include "sys/thread.h"
 
 /* Bins go on past the small classes with one for each page count of a large chunk. */
 #define CACHED_MAX_PAGES 33U
 #define CACHE_BIN_COUNT (CLASS_COUNT + CACHED_MAX_PAGES)
-
-/* An allocation weighs its bytes plus this, so that one countdown serves both those who count
- * calls and those who count bytes. */
-#define CALL_WEIGHT 1024
-/* What a cache allocates between two ticks. */
-#define TICK_WEIGHT ((int64_t)512 * CALL_WEIGHT)
-
-/* From this weight on, a free takes the slow path to tell the sweep. */
-#define UNPAID_MOST_BYTES ((size_t)32 << 10)
-
-/* A thread whose last tick is this long ago is quiet. */
-#define QUIET_MS 20U
+#define NO_BIN CACHE_BIN_COUNT
 
 enum cache_kind {
     CACHE_THREAD,
     CACHE_EXPLICIT,
-    CACHE_SHARED, /* one for each arena; serves where the others have no bin, and inherits their quarantines */
+    CACHE_SHARED, /* one for each arena; serves threads that have none, and takes over quarantines */
 };
 
 /* Where the patrol stands among a cache's freed blocks (inspect/patrol_freed.c). */
@@ -39,22 +30,21 @@ struct freed_cursor {
     int64_t credit; /* work */
 };
 
+/* The section covers all fields but those marked. */
 struct cache {
-    bool busy;    /* stored with release by the owner */
-    bool revoked; /* relaxed; stored under the lock */
-    bool wants_budget;
-    uint32_t wary_calls; /* allocations that are still to take the slow path; see upkeep.c */
-    enum cache_kind kind;
-    int64_t until_tick;   /* weight; below zero, the next slow path runs a tick */
-    int64_t until_sample; /* the same for the next sample among wide blocks */
-    int64_t until_patrol; /* allocations; from zero down, the next slow one runs a step */
-    uint64_t last_tick_ms;
+    struct section section;
+    struct group *spare_groups;
     uint64_t random;
-    struct arena *arena;
-    struct cache *shared;  /* its arena's */
-    size_t returned_bytes; /* to arenas, since it was last made wary */
-    size_t unpaid_bytes;   /* the weight that it has sent to limbo, and not yet told the sweep */
+    int64_t until_tick;    /* weight; below zero, the next turn takes the slow path for a tick */
+    uint64_t last_tick_ms; /* relaxed */
+    size_t limit_bytes;    /* relaxed; the sum of its bins' limits */
+
+    bool is_quiet; /* each turn takes the slow path, which reads the clock; see upkeep.c */
+    enum cache_kind kind;
     uint32_t gc_bin;
+    struct arena *arena;
+    struct cache *shared; /* its arena's */
+    size_t unpaid_bytes;  /* for sweep/admit.c */
     struct freed_cursor patrol;
 
     uint32_t node; /* in the cache list */
@@ -62,58 +52,70 @@ struct cache {
     uint64_t revoked_ms; /* under the lock */
     uint64_t id;         /* under the lock; of an explicit cache, or 0 */
 
-    size_t budget_bytes;    /* relaxed; changed under the cache list's lock */
-    size_t committed_bytes; /* relaxed; what the open bins and the large quarantine can hold */
-
-    bool holds_large; /* the large quarantine has its budget */
-
-    struct queue large_quarantine; /* of chunks on their way to the bins */
-    struct queue_item large_quarantine_items[CACHE_QUARANTINE_MAX_CHUNKS];
-    uint64_t unbinned_large; /* allocations that no bin served */
-    uint64_t unbinned_huge;
-    uint64_t events[EVENT_COUNT];
-
-    struct entry *unused_storage;
+    struct counts counts;
     struct bin bins[CACHE_BIN_COUNT];
-    uint64_t limbo_blocks[CLASS_COUNT]; /* that it has sent there; see slab.h */
-    struct entry storage[];             /* handed to bins as they need it */
+    int64_t until_sample[CACHE_BIN_COUNT + 1]; /* weight; by bin, and for NO_BIN */
 };
 
-static ALWAYS_INLINE void cache_leave_own(struct cache *cache)
+/* The calling thread's, or NULL. */
+static inline struct cache *own_cache(void)
 {
-    store_release(&cache->busy, false);
+    return sys_thread()->section != NO_SECTION ? (struct cache *)sys_thread()->section : NULL;
 }
 
-/* A section that is busy already is one that a signal has interrupted. The slow path reports that. */
-static ALWAYS_INLINE bool cache_try_enter_own(struct cache *cache)
+/* Raises `busy` in the calling thread's cache. It fails if the thread has none, or if a signal has
+ * interrupted a section, which the slow path reports. The cache may have been revoked. */
+static ALWAYS_INLINE bool section_try_enter(struct section *section)
 {
-    if (UNLIKELY(cache->busy)) /* only the owner stores it */
+    if (UNLIKELY(section->busy)) /* only the owner stores it */
         return false;
-    store_relaxed(&cache->busy, true);
+    store_relaxed(&section->busy, true);
     compiler_fence();
-    if (LIKELY(!load_relaxed(&cache->revoked)))
+    return true;
+}
+
+static ALWAYS_INLINE void section_leave(struct section *section)
+{
+    store_release(&section->busy, false);
+}
+
+/* The same, and it also fails for a revoked cache. */
+static ALWAYS_INLINE bool section_try_enter_unrevoked(struct section *section)
+{
+    if (!section_try_enter(section))
+        return false;
+    if (LIKELY(!load_relaxed(&section->revoked)))
         return true;
-    cache_leave_own(cache);
+    section_leave(section);
     return false;
+}
+
+/* Enters the calling thread's cache without a lock, or returns NULL. */
+static ALWAYS_INLINE struct cache *cache_try_enter_own(void)
+{
+    struct section *section = sys_thread()->section;
+    ASSUME(section != NULL);
+    return section_try_enter_unrevoked(section) ? (struct cache *)section : NULL;
 }
 
 /* For the slow paths, which may take locks inside. */
 void cache_enter(struct cache *cache);
 void cache_leave(struct cache *cache);
 
-/* The next two run inside the section. The first adds the cache's counts to `total`. */
-static inline void cache_count(const struct cache *cache, struct counts *total)
+/* Both need the cache's lock. No size is below a limit of 0, and no state word matches under a mask
+ * of 0, so the fast paths need no test for a revoked cache. */
+void cache_revoke(struct cache *cache);
+void cache_restore(struct cache *cache);
+
+static inline uint32_t bin_row(uint32_t index)
 {
-    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
-        const struct bin *bin = &cache->bins[index];
-        total->allocations[size_min(index, ROW_LARGE)] += bin->allocations - bin->granted;
-        total->misses[size_min(index, ROW_LARGE)] += bin->misses;
-    }
-    total->allocations[ROW_LARGE] += cache->unbinned_large;
-    total->misses[ROW_LARGE] += cache->unbinned_large;
-    total->allocations[ROW_HUGE] += cache->unbinned_huge;
-    total->misses[ROW_HUGE] += cache->unbinned_huge;
-    counters_add(total->events, cache->events, EVENT_COUNT);
+    return (uint32_t)size_min(index, ROW_LARGE);
 }
 
-void cache_reset_counts(struct cache *cache);
+/* Inside the section: adds the cache's counts to `total`. A turn counts a whole group in advance. */
+static inline void cache_count(const struct cache *cache, struct counts *total)
+{
+    counts_add(total, &cache->counts);
+    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
+        total->allocations[bin_row(index)] -= cache->bins[index].left;
+}

@@ -4,17 +4,9 @@
 #include "heap/base/ledger.h"
 #include "heap/base/metadata.h"
 #include "heap/cache/bins.h"
-#include "heap/cache/limits.h"
-#include "sys/thread.h"
 
 enum {
-    SPARE_LIST = ARENA_MAX_COUNT,
-    ASIDE_LIST,
-    FIRST_CACHE_NODE,
-    FIRST_NODE_COUNT = 256,
-    /* Caches trade budget in steps of this. */
-    BUDGET_STEP_BYTES = 512 << 10,
-    VICTIM_TRIES = 8,
+    FIRST_NODE_COUNT = 256
 };
 
 static bool grow_tables(struct cache_list *list)
@@ -34,23 +26,6 @@ static bool grow_tables(struct cache_list *list)
     return true;
 }
 
-/* Returns an empty cache that is on no list, or NULL. */
-static struct cache *cache_new(void)
-{
-    size_t entry_count = 1; /* malloc looks one entry ahead */
-    for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)
-        entry_count += bin_storage_entries(index);
-    struct cache *cache = metadata_new_pages(sizeof *cache + entry_count * sizeof(struct entry));
-    if (cache == NULL)
-        return NULL;
-    metadata_use(sizeof *cache);
-    struct quarantine_policy limits = config.policy.cache_quarantine;
-    queue_init(&cache->large_quarantine, cache->large_quarantine_items, limits.max_items,
-               limits.budget_bytes);
-    cache->unused_storage = cache->storage;
-    return cache;
-}
-
 static struct cache *take_spare(struct cache_list *list)
 {
     if (!list_is_empty(&list->lists, SPARE_LIST)) {
@@ -58,9 +33,11 @@ static struct cache *take_spare(struct cache_list *list)
         list_remove(&list->lists, node);
         return list->caches[node];
     }
-    struct cache *cache =
-        list->used_nodes < list->lists.node_count || grow_tables(list) ? cache_new() : NULL;
+    struct cache *cache = list->used_nodes < list->lists.node_count || grow_tables(list)
+                              ? metadata_new_pages(sizeof *cache)
+                              : NULL;
     if (cache != NULL) {
+        metadata_use(sizeof *cache);
         cache->node = list->used_nodes++;
         list->caches[cache->node] = cache;
     }
@@ -76,15 +53,14 @@ static struct cache *attach_to(struct arena *arena, enum cache_kind kind)
     cache->kind = kind;
     cache->random = ledger_random();
     cache->until_tick = 0;
-    cache->last_tick_ms = clock_ms();
+    store_relaxed(&cache->last_tick_ms, clock_ms());
+    cache_revoke(cache);
     cache->arena = arena;
     if (kind == CACHE_SHARED)
         list->shared[arena->index] = cache;
     else
         arena->attached_caches++;
     cache->shared = list->shared[arena->index];
-    store_relaxed(&cache->budget_bytes,
-                  kind != CACHE_SHARED ? config.policy.cache_budget_bytes : 0);
     list_insert_after(&list->lists, arena->index, cache->node);
     return cache;
 }
@@ -109,25 +85,13 @@ struct cache *cache_attach(enum cache_kind kind)
     return has_shared ? attach_to(arena, kind) : NULL;
 }
 
-static void hand_over_limbo_counts(struct cache *cache)
-{
-    heap_lock(&cache->arena->lock);
-    for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        cache->arena->slabs.classes[size_class].limbo_blocks += cache->limbo_blocks[size_class];
-        cache->limbo_blocks[size_class] = 0;
-    }
-    heap_unlock(&cache->arena->lock);
-}
-
 /* Takes a cache off its list. Its arena keeps its counts. */
 static void detach(struct cache *cache)
 {
     cache_count(cache, &cache->arena->departed);
-    if (config.policy.sweeps)
-        hand_over_limbo_counts(cache);
     cache->arena->attached_caches--;
     list_remove(&config.caches->lists, cache->node);
-    subtract_relaxed(&config.ledger->cache_bytes, cache->committed_bytes);
+    subtract_relaxed(&config.ledger->cache_bytes, cache->limit_bytes);
 }
 
 struct cache *cache_after(const struct cache *cache)
@@ -147,35 +111,6 @@ struct cache *cache_at_node(uint32_t node)
     return head < ARENA_MAX_COUNT ? config.caches->caches[node] : NULL;
 }
 
-/* The victim gives the bytes up at its next ticks. */
-static bool steal(struct cache_list *list, size_t own_bytes)
-{
-    for (int try = 0; try < VICTIM_TRIES; try++) {
-        if (++list->victim_node >= list->used_nodes)
-            list->victim_node = FIRST_CACHE_NODE;
-        struct cache *victim = cache_at_node(list->victim_node);
-        size_t bytes = victim != NULL && victim->kind != CACHE_SHARED
-                           ? load_relaxed(&victim->committed_bytes)
-                           : 0;
-        if (bytes > own_bytes + 2 * BUDGET_STEP_BYTES) {
-            store_relaxed(&victim->budget_bytes, bytes - BUDGET_STEP_BYTES);
-            return true;
-        }
-    }
-    return false;
-}
-
-bool cache_claim_budget(struct cache *cache)
-{
-    bool is_spent = load_relaxed(&config.ledger->cache_bytes) + BUDGET_STEP_BYTES >
-                    config.policy.cache_budget_bytes;
-    bool has_stolen = is_spent && steal(config.caches, cache->committed_bytes);
-    if (!is_spent || has_stolen)
-        store_relaxed(&cache->budget_bytes, size_max(load_relaxed(&cache->budget_bytes),
-                                                     cache->committed_bytes + BUDGET_STEP_BYTES));
-    return has_stolen;
-}
-
 static void move_to_list(const struct cache *cache, uint32_t head)
 {
     list_remove(&config.caches->lists, cache->node);
@@ -186,7 +121,7 @@ void caches_set_aside(void)
 {
     for (struct cache *cache = cache_after(NULL), *next; cache != NULL; cache = next) {
         next = cache_after(cache);
-        if (cache->kind == CACHE_THREAD && cache != sys_thread()->cache)
+        if (cache->kind == CACHE_THREAD && cache != own_cache())
             move_to_list(cache, ASIDE_LIST);
     }
 }
@@ -223,8 +158,7 @@ void cache_destroy(struct cache *cache)
     cache_leave(cache);
     heap_lock(&config.caches->lock);
     detach(cache);
-    cache_reset_counts(cache);
-
+    cache->counts = (struct counts){0};
     list_insert_after(&config.caches->lists, SPARE_LIST, cache->node);
     heap_unlock(&config.caches->lock);
 }

@@ -1,14 +1,20 @@
-/* The list of all caches, by arena; the pool of spare ones; and the byte budget that they share. The
- * list's lock comes before any section, so inside one it can only be tried. */
+/* The list of all caches, by arena, and the pool of spare ones. Its lock comes before any section. */
 #pragma once
 
 #include "heap/cache/cache.h"
 
 #define EXPLICIT_MAX_COUNT 4096U
 
+/* The heads of the lists: one for each arena, and then these. */
+enum {
+    SPARE_LIST = ARENA_MAX_COUNT,
+    ASIDE_LIST,
+    FIRST_CACHE_NODE,
+};
+
 struct cache_list {
     struct lock lock;
-    struct lists lists;    /* a head for each arena, two more, then a node for each cache */
+    struct lists lists;    /* those heads, then a node for each cache */
     struct cache **caches; /* by node */
     uint32_t used_nodes;
     uint32_t victim_node; /* the cache that last gave up budget */
@@ -20,7 +26,7 @@ struct cache_list {
 
 bool cache_list_start(void);
 
-/* The next seven need the list's lock. */
+/* The next six need the list's lock. */
 
 /* Takes a cache from the pool and attaches it to an arena. Returns NULL if memory is short. */
 struct cache *cache_attach(enum cache_kind kind);
@@ -29,9 +35,6 @@ struct cache *cache_attach(enum cache_kind kind);
 struct cache *cache_after(const struct cache *cache);
 /* The cache at a node, if it is attached. */
 struct cache *cache_at_node(uint32_t node);
-/* For a cache that was refused: raises its own budget, and if the shared one is spent, lowers that
- * of the next cache in turn that holds more. Returns whether it took from another. */
-bool cache_claim_budget(struct cache *cache);
 
 /* Takes the other threads' caches off the arenas' lists, so that nothing looks into them. Their
  * threads go on using them. Afterwards they either come back, or are lost with their threads. */

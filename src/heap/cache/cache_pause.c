@@ -2,16 +2,18 @@
 
 #include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
-#include "sys/thread.h"
 
 enum {
-    BUSY_POLL_US = 50
+    BUSY_POLL_US = 50,
+    /* A cache that has not ticked for this long may lose its part of the budget. */
+    VICTIM_IDLE_MS = 8,
+    VICTIM_TRIES = 8,
 };
 
 /* Such a cache is entered without its lock, so to hold the lock is not enough. */
 static bool is_another_threads(const struct cache *cache)
 {
-    return cache->kind == CACHE_THREAD && cache != sys_thread()->cache;
+    return cache->kind == CACHE_THREAD && cache != own_cache();
 }
 
 /* After this, the owner of a revoked cache has either been seen to raise `busy`, or will see
@@ -29,16 +31,14 @@ void caches_pause(void)
         if (cache->kind != CACHE_SHARED)
             heap_lock(&cache->lock);
         /* The caller's own too, which keeps a signal handler off its fast paths. */
-        if (cache->kind == CACHE_THREAD) {
-            store_relaxed(&cache->revoked, true);
-            cache->revoked_ms = clock_ms();
-        }
+        if (cache->kind == CACHE_THREAD)
+            cache_revoke(cache);
         any_revoked |= is_another_threads(cache);
     }
     if (any_revoked && !try_barrier())
         sys_sleep_us(REVOCATION_GRACE_MS * 1000);
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        while (is_another_threads(cache) && load_acquire(&cache->busy))
+        while (is_another_threads(cache) && load_acquire(&cache->section.busy))
             sys_sleep_us(BUSY_POLL_US);
     }
     /* Last, because the sections that have just ended may have needed them. */
@@ -81,10 +81,9 @@ static bool has_stayed_idle(struct cache *cache, uint64_t now_ms)
     /* To drain a shared cache ends quarantines, which growth must not be able to hurry. */
     uint64_t wait_ms = size_max(REVOCATION_GRACE_MS,
                                 cache->kind == CACHE_SHARED ? config.policy.decay_interval_ms : 0);
-    if (load_relaxed(&cache->revoked))
+    if (load_relaxed(&cache->section.revoked))
         return now_ms >= cache->revoked_ms + wait_ms;
-    store_relaxed(&cache->revoked, true);
-    cache->revoked_ms = clock_ms();
+    cache_revoke(cache);
     return false;
 }
 
@@ -98,7 +97,7 @@ static bool owner_is_outside(const struct cache *cache, bool *has_tried_barrier)
     if (!*has_tried_barrier)
         (void)try_barrier();
     *has_tried_barrier = true;
-    return !load_acquire(&cache->busy);
+    return !load_acquire(&cache->section.busy);
 }
 
 static void drain_if_idle(struct cache *cache, uint64_t now_ms, struct purge *purge,
@@ -106,8 +105,8 @@ static void drain_if_idle(struct cache *cache, uint64_t now_ms, struct purge *pu
 {
     heap_lock(&cache->lock);
     if (has_stayed_idle(cache, now_ms) && owner_is_outside(cache, has_tried_barrier)) {
-        purge->work -= (int64_t)(cache->committed_bytes / PAGE_BYTES) * WORK_PER_PAGE;
-        cache->events[EVENT_IDLE_DRAIN]++;
+        purge->work -= (int64_t)(cache->limit_bytes / PAGE_BYTES) * WORK_PER_PAGE;
+        cache->counts.events[EVENT_IDLE_DRAIN]++;
         if (cache->kind == CACHE_SHARED)
             cache_drain(cache, NULL);
         else
@@ -123,10 +122,43 @@ bool caches_drain_idle(uint32_t *node, uint64_t now_ms, struct purge *purge)
     bool has_tried_barrier = false;
     for (; *node < config.caches->used_nodes && purge->work > 0; ++*node, purge->work--) {
         struct cache *cache = cache_at_node(*node);
-        if (cache != NULL && cache != sys_thread()->cache && !cache_is_empty(cache))
+        if (cache != NULL && cache != own_cache() && !cache_is_empty(cache))
             drain_if_idle(cache, now_ms, purge, &has_tried_barrier);
     }
     bool is_done = *node == config.caches->used_nodes;
     heap_unlock(&config.caches->lock);
     return is_done;
+}
+
+/* It waits for nothing. Without a barrier, a later visit finds that the grace has passed. */
+static bool try_steal(struct cache *victim, uint64_t now_ms)
+{
+    if (victim == NULL || victim->kind == CACHE_SHARED || victim == own_cache() ||
+        cache_is_empty(victim) || load_relaxed(&victim->section.busy) ||
+        now_ms < load_relaxed(&victim->last_tick_ms) + VICTIM_IDLE_MS ||
+        !heap_try_lock(&victim->lock))
+        return false;
+    bool is_revoked = has_stayed_idle(victim, now_ms) || !is_another_threads(victim);
+    is_revoked |= is_another_threads(victim) && try_barrier();
+    bool is_stolen = is_revoked && !load_acquire(&victim->section.busy);
+    if (is_stolen) {
+        victim->counts.events[EVENT_BUDGET_STEAL]++;
+        cache_hand_over(victim);
+    }
+    heap_unlock(&victim->lock);
+    return is_stolen;
+}
+
+void caches_steal_budget(uint64_t now_ms)
+{
+    struct cache_list *list = config.caches;
+    if (!heap_try_lock(&list->lock))
+        return;
+    for (int try = 0; try < VICTIM_TRIES; try++) {
+        if (++list->victim_node >= list->used_nodes)
+            list->victim_node = FIRST_CACHE_NODE;
+        if (try_steal(cache_at_node(list->victim_node), now_ms))
+            break;
+    }
+    heap_unlock(&list->lock);
 }

@@ -19,3 +19,7 @@ void caches_drain(bool reaches_threads);
  * out next time. It runs at most one barrier. It goes on from `*node` while the purge has work
  * left, and returns whether it has come to the end. */
 bool caches_drain_idle(uint32_t *node, uint64_t now_ms, struct purge *purge);
+
+/* Looks at the next few caches in turn, and empties the first that is idle, which frees its part of
+ * the budget. */
+void caches_steal_budget(uint64_t now_ms);

@@ -4,7 +4,6 @@
 #include "heap/arena/huge.h"
 #include "heap/base/metadata.h"
 #include "heap/cache/cache_pause.h"
-#include "sys/thread.h"
 
 enum {
     STEP_MIN_PAGES = 1024,
@@ -40,8 +39,8 @@ bool decay_start(void)
 void decay_in_child(void)
 {
     restart_clock(config.decay);
-    if (sys_thread()->cache != NULL)
-        sys_thread()->cache->last_tick_ms = config.decay->epoch_ms;
+    if (own_cache() != NULL)
+        store_relaxed(&own_cache()->last_tick_ms, config.decay->epoch_ms);
 }
 
 /* As in glibc, a negative M_TRIM_THRESHOLD keeps all memory. */

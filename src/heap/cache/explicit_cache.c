@@ -48,7 +48,7 @@ struct cache *explicit_enter(uint64_t id)
     if (cache != NULL) {
         heap_lock(&cache->lock);
         if (cache->id == id) {
-            store_relaxed(&cache->revoked, false);
+            store_relaxed(&cache->section.revoked, false);
             return cache;
         }
         heap_unlock(&cache->lock);

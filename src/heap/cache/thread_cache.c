@@ -5,7 +5,7 @@
 #include "sys/thread.h"
 
 /* glibc frees a few blocks after the key destructors have run, when a new cache would never be
- * retired. So frees earn a thread its cache only once there have been this many. */
+ * destroyed. So frees earn a thread its cache only once there have been this many. */
 enum {
     FREES_BEFORE_CACHE = 64
 };
@@ -14,7 +14,7 @@ static void on_thread_exit(void *cache)
 {
     struct thread *thread = sys_thread();
     thread->exiting = true;
-    thread->cache = NULL;
+    thread->section = NO_SECTION;
     thread->call = "thread exit";
     if (!is_wrecked())
         cache_destroy(cache);
@@ -23,15 +23,15 @@ static void on_thread_exit(void *cache)
 void thread_caches_start(void)
 {
     sys_on_thread_exit(on_thread_exit);
-    if (sys_thread()->cache != NULL)
-        sys_watch_thread(sys_thread()->cache);
+    if (own_cache() != NULL)
+        sys_watch_thread(own_cache());
 }
 
 struct cache *cache_for_allocation(void)
 {
     struct thread *thread = sys_thread();
-    if (thread->cache != NULL || thread->exiting)
-        return thread->cache != NULL ? thread->cache : config.caches->shared[0];
+    if (own_cache() != NULL || thread->exiting)
+        return own_cache() != NULL ? own_cache() : config.caches->shared[0];
     heap_lock(&config.caches->lock);
     struct cache *cache = cache_attach(CACHE_THREAD);
     heap_unlock(&config.caches->lock);
@@ -40,7 +40,7 @@ struct cache *cache_for_allocation(void)
     /* Setting the key may allocate, which then finds the cache. Should it fail, the cache outlives
      * its thread, and decay empties it. */
     const char *call = thread->call;
-    thread->cache = cache;
+    thread->section = &cache->section;
     if (thread->gate_depth == 0)
         thread->gate_lane = cache->node;
     sys_watch_thread(cache);
@@ -51,7 +51,7 @@ struct cache *cache_for_allocation(void)
 struct cache *cache_for_free(void)
 {
     struct thread *thread = sys_thread();
-    if (thread->cache == NULL && ++thread->uncached_frees % FREES_BEFORE_CACHE != 0)
+    if (own_cache() == NULL && ++thread->uncached_frees % FREES_BEFORE_CACHE != 0)
         return config.caches->shared[0];
     return cache_for_allocation();
 }
@@ -60,5 +60,5 @@ bool is_call_interrupted(void)
 {
     const struct thread *thread = sys_thread();
     return thread->gate_depth > thread->is_forking ||
-           (thread->cache != NULL && peek(&thread->cache->busy));
+           (own_cache() != NULL && peek(&thread->section->busy));
 }

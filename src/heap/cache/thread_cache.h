@@ -1,4 +1,4 @@
-/* The life of a thread's cache: made on first use, and retired at the thread's exit. */
+/* The life of a thread's cache: made on first use, and destroyed at the thread's exit. */
 #pragma once
 
 #include "heap/cache/cache.h"
