@@ -20,8 +20,8 @@
 #include <errno.h>
 
 enum {
-    /* So that a thread that only frees ticks too. */
-    SLOW_FREE_WEIGHT = 32 * CALL_WEIGHT
+    /* What a slow free counts for, so that a thread that only frees ticks too. */
+    SLOW_FREE_CALLS = 16
 };
 
 bool dispatch_begin_reading(const char *name)
@@ -165,7 +165,7 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
         owed_bytes = limbo_admit(cache, &block);
     else
         block_free(cache, &block);
-    cache->until_tick -= SLOW_FREE_WEIGHT;
+    cache->until_tick -= SLOW_FREE_CALLS;
     leave(cache, block.size, true);
     return owed_bytes;
 }

@@ -2,6 +2,7 @@
  * nothing. */
 #pragma once
 
+#include "api/annex.h"
 #include "api/options.h"
 #include "heap/arena/arena_list.h"
 #include "heap/arena/huge.h"
@@ -11,7 +12,7 @@
 #define MARK_MAGIC "Redoubt"
 
 /* Raise it with any change to what launcher/survey.c reads that leaves these sizes as they are. */
-#define LAYOUT_NUMBER 1U
+#define LAYOUT_NUMBER 2U
 #define MARK_LAYOUT                                                                                \
     (LAYOUT_NUMBER +                                                                               \
      101 *                                                                                         \

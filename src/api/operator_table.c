@@ -14,7 +14,7 @@ const char operator_symbols[OPERATOR_COUNT][36] = {
 };
 // clang-format on
 
-/* Stored with release, after config.next_operators. */
+/* Stored with release, after the annex's next_operators. */
 static enum {
     NOT_SEARCHED,
     NONE_FOUND,
@@ -63,7 +63,7 @@ static void seal_next_operators(uintptr_t next[OPERATOR_COUNT])
             next[form] = cxx_function(operator_symbols[form], NULL);
     }
     if (sys_protect((uintptr_t)&config, sizeof config, ACCESS_WRITE)) {
-        memcpy(config.next_operators, next, sizeof config.next_operators);
+        memcpy(annex()->next_operators, next, sizeof annex()->next_operators);
         config_seal();
     }
 }

@@ -1,7 +1,7 @@
 /* The forms of C++'s operators new and delete, and the other modules that define them. */
 #pragma once
 
-#include "heap/base/config.h"
+#include "api/annex.h"
 
 enum form {
     PLAIN = 0,
@@ -14,7 +14,7 @@ enum form {
 /* An operator's index in the tables is its form, and for a delete this much more. */
 enum {
     FIRST_DELETE = 8,
-    OPERATOR_COUNT = LENGTH(config.next_operators),
+    OPERATOR_COUNT = LENGTH(((struct annex *)0)->next_operators),
 };
 
 #define TAG const void *tag __attribute__((unused)) /* a reference to std::nothrow */
@@ -57,7 +57,7 @@ enum {
 
 extern INTERNAL const char operator_symbols[OPERATOR_COUNT][36];
 
-/* Fills config.next_operators with the libraries' replacements that ours hide. Call it as the
+/* Fills the annex's next_operators with the libraries' replacements that ours hide. Call it as the
  * allocator starts, with no lock held: dlopen allocates, so no plugin is loaded yet. */
 void operator_table_start(void);
 

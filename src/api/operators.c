@@ -108,8 +108,8 @@ static void *try_new(enum form form, size_t size, size_t alignment, const void *
 
 static void *new_or_throw(enum form form, size_t size, size_t alignment, const void *caller)
 {
-    if (is_any_replaced() && config.next_operators[form] != 0)
-        return call_new(config.next_operators[form], form, size, alignment);
+    if (is_any_replaced() && annex()->next_operators[form] != 0)
+        return call_new(annex()->next_operators[form], form, size, alignment);
     if (form & ARRAY && is_any_replaced())
         return forward_new(form & ALIGNED, size, alignment);
     void *block;
@@ -131,7 +131,7 @@ static void *new_or_null(enum form form, size_t size, size_t alignment, const vo
         if (block != NULL || cxx_new_handler(caller) == NULL)
             return block;
     }
-    uintptr_t catcher = config.next_operators[form];
+    uintptr_t catcher = annex()->next_operators[form];
     if (catcher == 0)
         catcher = cxx_function(operator_symbols[form], caller);
     return catcher != 0 ? call_new(catcher, form, size, alignment)
@@ -149,8 +149,8 @@ static void delete_any(enum form form, void *pointer, size_t size, size_t alignm
     if (!is_any_replaced())
         dispatch_free(&(struct call){.name = DELETE_NAME(form), .caller = caller}, pointer,
                       &(struct claim){FAMILY_OF(form), form & SIZED, size, alignment});
-    else if (config.next_operators[FIRST_DELETE + form] != 0)
-        call_delete(config.next_operators[FIRST_DELETE + form], form, pointer, size, alignment);
+    else if (annex()->next_operators[FIRST_DELETE + form] != 0)
+        call_delete(annex()->next_operators[FIRST_DELETE + form], form, pointer, size, alignment);
     else if (form == PLAIN || form == ALIGNED)
         free(pointer);
     else if (form & ALIGNED)

@@ -59,8 +59,8 @@ static bool start_locked(void)
         return false;
     }
     memcpy(startup.nameplate.first_tuning, config.tuning, sizeof startup.nameplate.first_tuning);
-    config.mark =
-        (struct mark){MARK_MAGIC, &config.mark, MARK_LAYOUT, REDOUBT_VERSION, &startup.nameplate};
+    annex()->mark =
+        (struct mark){MARK_MAGIC, &annex()->mark, MARK_LAYOUT, REDOUBT_VERSION, &startup.nameplate};
     config_seal();
     store_release(&startup.is_done, true);
     return true;

@@ -94,7 +94,7 @@ static size_t mark_cache(const struct cache *cache, bool marked)
             least_bytes += (size_t)limit_least(bin->depth, bin->group_blocks) * bin_stride(index);
     }
     expect(limit_bytes == cache->limit_bytes, "a cache's byte counts add up", (uintptr_t)cache);
-    expect(cache->until_tick <= TICK_WEIGHT, "a cache's next tick draws nearer", (uintptr_t)cache);
+    expect(cache->until_tick <= TICK_CALLS, "a cache's next tick draws nearer", (uintptr_t)cache);
     return limit_bytes - least_bytes;
 }
 

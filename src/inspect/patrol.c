@@ -17,7 +17,7 @@ enum {
 
 struct patrol {
     struct lock lock; /* only ever tried: one thread at this work is enough */
-    struct live_cursor cursor;
+    struct cursor cursor;
 };
 
 bool patrol_start(void)
@@ -83,7 +83,7 @@ void patrol_at_exit(void)
         return;
     bool is_whole = config.policy.exit_check == EXIT_CHECK_WHOLE;
     int64_t work = is_whole ? INT64_MAX : BRIEF_EXIT_WORK;
-    struct live_cursor cursor = {0};
+    struct cursor cursor = {0};
     for (uintptr_t suspect; (suspect = patrol_seals(&cursor, &work, true)) != 0;)
         patrol_confirm(suspect, "exit");
     sys_thread()->call = "exit";

@@ -158,48 +158,41 @@ static void check_free_pages(struct chunk chunk, int64_t *work)
     }
 }
 
-static void check_zone(struct zone *zone, int64_t *work)
+static void check_any_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
 {
-    for (uint32_t number = 0; number < zone->segment_count; number++) {
-        struct segment *segment = zone_segment(zone, number);
-        for (struct chunk chunk = {segment, 0}; chunk.page<segment->committed_pages && * work> 0;
-             chunk.page += chunk_pages(chunk), --*work) {
-            if (chunk_is_in_limbo(chunk))
-                *work -= (int64_t)(large_verify_every_page(chunk) / READ_BYTES_PER_WORK);
-            else if (chunk_is_waiting(chunk))
-                *work -= check_chunk(chunk, *work, &zone->random);
-            else if (chunk_is_free(chunk) && segment->dirty_pages > 0)
-                check_free_pages(chunk, work);
-            else if (chunk_kind(chunk) == CHUNK_USED && zone->holds_slabs)
-                check_slab(chunk, work);
-            if (chunk_kind(chunk) == CHUNK_USED && zone->holds_slabs && config.policy.sweeps)
-                check_limbo_in_slab(chunk, work);
-        }
-    }
+    (void)from_page;
+    struct segment *segment = chunk.segment;
+    bool is_slab = chunk_kind(chunk) == CHUNK_USED && segment->holds_slabs;
+    if (chunk_is_in_limbo(chunk))
+        *walk->work -= (int64_t)(large_verify_every_page(chunk) / READ_BYTES_PER_WORK);
+    else if (chunk_is_waiting(chunk))
+        *walk->work -= check_chunk(chunk, *walk->work, &segment->zone->random);
+    else if (chunk_is_free(chunk) && segment->dirty_pages > 0)
+        check_free_pages(chunk, walk->work);
+    else if (is_slab)
+        check_slab(chunk, walk->work);
+    if (is_slab && config.policy.sweeps)
+        check_limbo_in_slab(chunk, walk->work);
 }
 
-static void check_arena_stores(struct arena *arena, int64_t *work)
+static bool check_fastbins(struct walk *walk, struct arena *arena)
 {
     for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++) {
         const struct stack *fastbin = &arena->fastbins[size_class];
-        for (uint32_t rank = 0; rank<fastbin->count && * work> 0; rank++)
-            *work -= check_slot(fastbin->entries[rank].block,
-                                (const uint16_t *)fastbin->entries[rank].state,
-                                class_stride(size_class));
+        for (uint32_t rank = 0; *walk->work > 0 && rank < fastbin->count; rank++)
+            *walk->work -= check_slot(fastbin->entries[rank].block,
+                                      (const uint16_t *)fastbin->entries[rank].state,
+                                      class_stride(size_class));
     }
-    check_zone(&arena->large, work);
-    check_zone(&arena->slabs.zone, work);
+    return true;
 }
 
+/* One slice for all the work, since a check does not go on within a chunk. */
 void patrol_all_freed(int64_t work, bool reaches_threads)
 {
     if (config.policy.check_freed == CHECK_FREED_NEVER)
         return;
     check_caches(&work, reaches_threads);
-    for (uint32_t index = 0; index < arena_count() && work > 0; index++) {
-        if (patrol_lock(&arena_at(index)->lock, true)) {
-            check_arena_stores(arena_at(index), &work);
-            heap_unlock(&arena_at(index)->lock);
-        }
-    }
+    walk_heap(&(struct walk){&(struct cursor){0}, &work, 1, INT64_MAX, .try_lock = lock_for_exit,
+                             .on_arena = check_fastbins, .on_chunk = check_any_chunk});
 }

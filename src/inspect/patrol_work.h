@@ -1,12 +1,14 @@
 /* What the two halves of the patrol share. */
 #pragma once
 
+#include "heap/arena/walk.h"
 #include "heap/base/gate.h"
 
 /* What each step of a patrol costs, in units of one look at a state word. */
 enum {
     WORK_PER_SEAL = 8,
     READ_BYTES_PER_WORK = 32,
+    PATROL_SLICE_WORK = 1024 * WORK_PER_SEAL,
 };
 
 enum {
@@ -24,4 +26,10 @@ static inline bool patrol_lock(struct lock *lock, bool is_exiting)
         sys_sleep_us(EXIT_LOCK_POLL_US);
     }
     return true;
+}
+
+static inline bool lock_for_exit(struct walk *walk, struct lock *lock)
+{
+    (void)walk;
+    return patrol_lock(lock, true);
 }

@@ -2,6 +2,7 @@
  * numbers are estimates, and the strings, which do end, must be escaped. */
 #pragma once
 
+#include "api/annex.h"
 #include "api/options.h"
 #include "inspect/census_sums.h"
 #include "launcher/target.h"
@@ -17,7 +18,7 @@ enum verdict {
 /* With VERDICT_ABSENT all else is zero. */
 struct survey {
     enum verdict verdict;
-    char version[sizeof config.mark.version];
+    char version[sizeof annex()->mark.version];
     char library[PATH_MAX];
     char shadow[PATH_MAX];  /* empty if it is the program itself */
     struct options options; /* with the changes that mallopt has made */

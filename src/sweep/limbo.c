@@ -1,6 +1,5 @@
 #include "sweep/limbo.h"
 
-#include "heap/arena/arena_list.h"
 #include "heap/base/zeros.h"
 #include "heap/block/validator.h"
 #include "heap/pages/large_pages.h"
@@ -14,6 +13,11 @@ enum {
     /* An arena's lock is dropped after this much. */
     SLICE_WORK = 256 << 10,
 };
+
+static void spend(struct limbo_walk *walk, size_t work_bytes)
+{
+    walk->work_left -= (int64_t)work_bytes;
+}
 
 static void mark_pages(struct chunk chunk, uint16_t mark)
 {
@@ -37,7 +41,7 @@ static void condemn_slab(struct chunk chunk, struct limbo_walk *walk)
     walk->live_bytes += (size_t)live * config.layouts[slab->size_class].stride;
     if (count != 0)
         walk->filter = filter_with(walk->filter, chunk_address(chunk), chunk_bytes(chunk));
-    walk->work_bytes += (size_t)slot_count * SLOT_WORK;
+    spend(walk, (size_t)slot_count * SLOT_WORK);
 }
 
 static void condemn_large(struct chunk chunk, struct limbo_walk *walk)
@@ -52,8 +56,9 @@ static void condemn_large(struct chunk chunk, struct limbo_walk *walk)
     walk->filter = filter_with(walk->filter, chunk_address(chunk), chunk_bytes(chunk));
 }
 
-static void condemn_huge(struct huge *huge, struct limbo_walk *walk)
+static void condemn_huge(struct walk *heap_walk, struct huge *huge)
 {
+    struct limbo_walk *walk = heap_walk->context;
     uint64_t word = load_acquire(&huge->state);
     if (!state_is_in_limbo(word)) {
         walk->live_bytes += state_is_live(word) ? state_size(word) : 0;
@@ -70,7 +75,7 @@ static void verify_slot(struct chunk chunk, uintptr_t block, uint32_t stride,
 {
     if (config.policy.check_freed != CHECK_FREED_NEVER)
         chunk_verify_dirty(chunk, block - 1 - chunk_address(chunk), stride, block);
-    walk->work_bytes += stride;
+    spend(walk, stride);
 }
 
 /* Checks the slab's blocks that stay in limbo, with any that have joined them since. */
@@ -80,7 +85,7 @@ static void keep_spared(struct chunk chunk, struct slab *slab, uint32_t spared, 
     const struct slab_layout *layout = &config.layouts[slab->size_class];
     size_t bytes = (size_t)spared * layout->stride;
     walk->spared_bytes += bytes;
-    walk->work_bytes += CALL_WORK;
+    spend(walk, CALL_WORK);
     for (uint32_t slot = 0; slot < layout->slot_count; slot++) {
         if (state_is_in_limbo(load_acquire(&slab->state[slot])))
             verify_slot(chunk, chunk_address(chunk) + slot_offset(layout, slot), layout->stride,
@@ -90,7 +95,7 @@ static void keep_spared(struct chunk chunk, struct slab *slab, uint32_t spared, 
     /* A purge takes the released slots' pages too, which would only be faulted back in. */
     if (bytes >= PAGE_BYTES && spared > released)
         slab_purge_now(slab, &purge);
-    walk->work_bytes += purge.purged_pages * PAGE_BYTES;
+    spend(walk, purge.purged_pages * PAGE_BYTES);
 }
 
 /* To return the last slot ends the slab. */
@@ -116,7 +121,7 @@ static void judge_slab(struct chunk chunk, struct limbo_walk *walk)
         slots_put(&slab->slots, layout.slot_count, slot);
         released++;
     }
-    walk->work_bytes += (size_t)layout.slot_count * SLOT_WORK;
+    spend(walk, (size_t)layout.slot_count * SLOT_WORK);
     slab->owner->classes[slab->size_class].released_blocks += released;
     if (released != 0)
         slab_note_returns(slab, released);
@@ -129,7 +134,7 @@ static void judge_large(struct chunk chunk, struct limbo_walk *walk)
     if (load_relaxed(&chunk.segment->condemned[chunk.page]) == 0)
         return;
     mark_pages(chunk, 0);
-    walk->work_bytes += CALL_WORK + large_verify_every_page(chunk);
+    spend(walk, CALL_WORK + large_verify_every_page(chunk));
     uint64_t *state = &chunk.segment->state[chunk.page];
     uint64_t word = load_relaxed(state);
     if (state_is_condemned(word) && !walk->has_failed) {
@@ -145,12 +150,13 @@ static void judge_large(struct chunk chunk, struct limbo_walk *walk)
         page = chunk_purge_from(chunk, page, &(struct purge){0});
 }
 
-static void judge_huge(struct huge *huge, struct limbo_walk *walk)
+static void judge_huge(struct walk *heap_walk, struct huge *huge)
 {
+    struct limbo_walk *walk = heap_walk->context;
     if (!huge->was_condemned)
         return;
     huge->was_condemned = false;
-    walk->work_bytes += CALL_WORK;
+    spend(walk, CALL_WORK);
     uint64_t word = load_relaxed(&huge->state);
     bool is_released = state_is_condemned(word) && !walk->has_failed;
     store_relaxed(&huge->state, is_released ? state_released(word) : state_spared(word));
@@ -177,7 +183,7 @@ static void read_slab(struct chunk chunk, struct limbo_walk *walk)
         mark_targets(walk->filter,
                      (const uint64_t *)page_address(chunk.segment, chunk.page + index),
                      PAGE_BYTES / sizeof(uint64_t));
-        walk->work_bytes += PAGE_BYTES;
+        spend(walk, PAGE_BYTES);
     }
 }
 
@@ -204,93 +210,71 @@ bool limbo_leaves_out(uintptr_t page_start)
             (slot_is_in_limbo(page_start) && slot_is_in_limbo(page_start + PAGE_BYTES - 1)));
 }
 
-/* What a walk does with each slab, each large chunk that is live or in limbo, and each huge record. */
-struct task {
-    void (*on_slab)(struct chunk chunk, struct limbo_walk *walk);
-    void (*on_large)(struct chunk chunk, struct limbo_walk *walk); /* or NULL, with the next */
-    void (*on_huge)(struct huge *huge, struct limbo_walk *walk);
-};
-
-/* Like the next two, returns whether it has come to the end. */
-static bool walk_segment(struct segment *segment, struct limbo_walk *walk, size_t most,
-                         const struct task *task)
+static bool is_large(struct chunk chunk)
 {
-    for (; walk->page < segment->committed_pages; walk->work_bytes += CHUNK_WORK) {
-        if (walk->work_bytes >= most)
-            return false;
-        /* Chunks may have merged since the last step, and the last one released may have too. */
-        struct chunk chunk = chunk_holding(segment, walk->page);
-        walk->page = chunk.page + chunk_pages(chunk);
-        if (segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED)
-            task->on_slab(chunk, walk);
-        else if (task->on_large != NULL &&
-                 (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk)))
-            task->on_large(chunk, walk);
-    }
-    return true;
+    return !chunk.segment->holds_slabs &&
+           (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk));
 }
 
-static bool walk_zone(const struct zone *zone, struct limbo_walk *walk, size_t most,
-                      const struct task *task)
+static bool is_slab(struct chunk chunk)
 {
-    for (; walk->segment < zone->segment_count; walk->segment++, walk->page = 0) {
-        if (!walk_segment(zone_segment(zone, walk->segment), walk, most, task))
-            return false;
-    }
-    walk->segment = 0;
-    return true;
+    return chunk.segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED;
 }
 
-static bool walk_huge(struct limbo_walk *walk, size_t most, const struct task *task)
+static void condemn_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
 {
-    struct huge *huge = walk->huge != NULL ? walk->huge : config.huge->all;
-    if (task->on_huge == NULL)
-        return true;
-    for (; huge != NULL && walk->work_bytes < most; huge = huge->next_all) {
-        task->on_huge(huge, walk);
-        walk->work_bytes += CHUNK_WORK;
-    }
-    walk->huge = huge;
-    return huge == NULL;
+    (void)from_page;
+    if (is_slab(chunk))
+        condemn_slab(chunk, walk->context);
+    else if (is_large(chunk))
+        condemn_large(chunk, walk->context);
 }
 
-static bool walk_on(struct limbo_walk *walk, size_t most_work_bytes, const struct task *task)
+static void read_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
 {
-    const uint32_t huge_zone = 2 * ARENA_MAX_COUNT;
-    while (walk->work_bytes < most_work_bytes) {
-        size_t most = size_min(most_work_bytes, walk->work_bytes + SLICE_WORK);
-        walk->zone += task->on_large == NULL && walk->zone % 2 != 0;
-        if (walk->zone / 2 >= arena_count())
-            walk->zone = huge_zone;
-        struct arena *arena = walk->zone < huge_zone ? arena_at(walk->zone / 2) : NULL;
-        struct lock *lock = arena != NULL ? &arena->lock : &config.huge->lock;
-        heap_lock(lock);
-        bool is_done = arena == NULL
-                           ? walk_huge(walk, most, task)
-                           : walk_zone(walk->zone % 2 == 0 ? &arena->slabs.zone : &arena->large,
-                                       walk, most, task);
-        heap_unlock(lock);
-        if (is_done && arena == NULL) {
-            walk->zone = 0;
-            return true;
-        }
-        walk->zone += is_done;
-    }
-    return false;
+    (void)from_page;
+    if (is_slab(chunk))
+        read_slab(chunk, walk->context);
+    else if (!chunk.segment->holds_slabs)
+        walk->cursor->page = chunk.segment->committed_pages;
+}
+
+static void judge_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+{
+    (void)from_page;
+    if (is_slab(chunk))
+        judge_slab(chunk, walk->context);
+    else if (is_large(chunk))
+        judge_large(chunk, walk->context);
+}
+
+static bool walk_on(struct limbo_walk *limbo, size_t most_work_bytes, struct walk walk)
+{
+    int64_t granted = (int64_t)size_min(size_above(most_work_bytes, limbo->work_bytes), INT64_MAX);
+    limbo->work_left = granted;
+    walk.cursor = &limbo->cursor;
+    walk.work = &limbo->work_left;
+    walk.visit_work = CHUNK_WORK;
+    walk.slice_work = SLICE_WORK;
+    walk.context = limbo;
+    bool is_done = walk_heap(&walk);
+    limbo->work_bytes += (size_t)granted - (size_t)limbo->work_left;
+    return is_done;
 }
 
 bool limbo_condemn(struct limbo_walk *walk, size_t most_work_bytes)
 {
     return walk_on(walk, most_work_bytes,
-                   &(struct task){condemn_slab, condemn_large, condemn_huge});
+                   (struct walk){.on_chunk = condemn_chunk, .on_huge = condemn_huge});
 }
 
 bool limbo_read_slabs(struct limbo_walk *walk, size_t most_work_bytes)
 {
-    return walk_on(walk, most_work_bytes, &(struct task){.on_slab = read_slab});
+    return walk_on(walk, most_work_bytes, (struct walk){.on_chunk = read_chunk});
 }
 
 bool limbo_judge(struct limbo_walk *walk, size_t most_work_bytes)
 {
-    return walk_on(walk, most_work_bytes, &(struct task){judge_slab, judge_large, judge_huge});
+    return walk_on(walk, most_work_bytes,
+                   (struct walk){.on_chunk = judge_chunk, .on_huge = judge_huge});
 }

@@ -5,15 +5,13 @@
  * lock changes it, except that anyone may spare a condemned block. */
 #pragma once
 
-#include "heap/arena/huge_record.h"
+#include "heap/arena/walk.h"
 #include "pure/marking.h"
 
 /* A walk over the whole heap that can stop and go on. Start it with zeros, and an empty filter. */
 struct limbo_walk {
-    uint32_t zone; /* two for each arena; after them come the huge blocks */
-    uint32_t segment;
-    uint32_t page;
-    struct huge *huge;
+    struct cursor cursor;
+    int64_t work_left;    /* in this slice */
     size_t work_bytes;    /* done, as that many bytes read */
     struct filter filter; /* passes all pointers to the blocks that it has condemned */
     bool has_failed;      /* the scan has failed, so the judgement is to release nothing */

@@ -1,55 +1,26 @@
 #include "heap/arena/lap.h"
 
-#include "heap/arena/arena_list.h"
-
-enum stage {
-    STAGE_MARK,
-    STAGE_RELEASE,
-    STAGE_LARGE,
-    STAGE_SLABS,
-    STAGE_RECORDS,
-    STAGE_COUNT,
-};
-
-enum {
-    SLICE_WORK = SPAN_PAGES * WORK_PER_PAGE
-};
-
 static bool has_work(const struct segment *segment, const struct purge *purge)
 {
     return purge->is_offset ? segment->dirty_pages > 0 && !segment->zone->purge_refused
                             : segment->dirty_pages + segment->stamped_slabs > 0;
 }
 
-/* Like the functions after it, returns whether it has finished. */
-static bool purge_segment(struct segment *segment, struct lap *lap, struct purge *purge)
+static void purge_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
 {
-    purge->work--;
-    struct chunk chunk = NO_CHUNK;
-    for (; lap->page < segment->committed_pages && has_work(segment, purge); purge->work--) {
-        if (!purge_goes_on(purge))
-            return false;
-        /* Chunks may have merged since the lap stopped at this page. */
-        if (chunk.segment == NULL || segment->tiles.kind[lap->page] != CHUNK_NONE)
-            chunk = chunk_holding(segment, lap->page);
-        if (segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED && !purge->is_offset)
-            slab_purge(slab_of(chunk_address(chunk)), purge);
-        lap->page = chunk_is_free(chunk) || chunk_is_waiting(chunk)
-                        ? chunk_purge_from(chunk, lap->page, purge)
-                        : chunk.page + chunk_pages(chunk);
-    }
-    segment_drop_if_empty(segment, purge);
-    return true;
+    struct purge *purge = walk->context;
+    if (!has_work(chunk.segment, purge))
+        walk->cursor->page = chunk.segment->committed_pages;
+    else if (chunk_is_free(chunk) || chunk_is_waiting(chunk))
+        walk->cursor->page = chunk_purge_from(chunk, from_page, purge);
+    else if (chunk.segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED && !purge->is_offset)
+        slab_purge(slab_of(chunk_address(chunk)), purge);
+    walk->is_stopped = purge->purged_pages >= purge->wanted_pages;
 }
 
-static bool purge_zone(struct zone *zone, struct lap *lap, struct purge *purge)
+static void drop_if_empty(struct walk *walk, struct segment *segment)
 {
-    for (; lap->segment < zone->segment_count; lap->segment++, lap->page = 0) {
-        if (!purge_goes_on(purge) || !purge_segment(zone_segment(zone, lap->segment), lap, purge))
-            return false;
-    }
-    lap->segment = 0;
-    return true;
+    segment_drop_if_empty(segment, walk->context);
 }
 
 /* Decay ends the quarantine of the chunks that it marked at least an interval ago. A trim marks
@@ -66,69 +37,49 @@ static bool release(struct arena *arena, struct purge *purge)
     return true;
 }
 
-static bool run_stage(struct arena *arena, struct lap *lap, struct purge *purge)
+/* Its parts: the fastbins, the unsorted bin, and the slabs' records. */
+static bool purge_stores(struct walk *walk, struct arena *arena)
 {
-    if (lap->stage == STAGE_LARGE || lap->stage == STAGE_SLABS)
-        return purge_zone(lap->stage == STAGE_LARGE ? &arena->large : &arena->slabs.zone, lap,
-                          purge);
-    if (purge->is_offset)
-        return true;
-    if (lap->stage == STAGE_RELEASE)
-        return purge->spares_quarantines || release(arena, purge);
-    if (lap->stage == STAGE_MARK) {
+    struct purge *purge = walk->context;
+    uint32_t *part = &walk->cursor->part;
+    if (*part == 0) {
         purge->work -= (int64_t)arena->fastbin_blocks;
         arena_consolidate(arena);
         if (purge->min_age == 0 && !purge->spares_quarantines)
             queue_mark(&arena->unsorted);
-        return true;
+        *part = 1;
     }
+    if (*part == 1 && !purge->spares_quarantines && !release(arena, purge))
+        return false;
+    *part = 2;
     while (purge->work > 0 && records_purge_one(&arena->slabs.records))
         purge->work -= (int64_t)2 * WORK_PER_CALL;
     return purge->work > 0;
 }
 
-bool lap_go_on(struct lap *lap, struct purge *purge)
+bool lap_go_on(struct cursor *lap, struct purge *purge)
 {
-    while (lap->arena < arena_count() && purge_goes_on(purge)) {
-        struct arena *arena = arena_at(lap->arena);
-        int64_t later_work = purge->work > SLICE_WORK ? purge->work - SLICE_WORK : 0;
-        purge->work -= later_work;
-        heap_lock(&arena->lock);
-        while (lap->stage < STAGE_COUNT && purge_goes_on(purge) && run_stage(arena, lap, purge))
-            lap->stage++;
-        heap_unlock(&arena->lock);
-        purge->work += later_work;
-        if (lap->stage == STAGE_COUNT)
-            *lap = (struct lap){.arena = lap->arena + 1};
-    }
-    if (lap->arena < arena_count())
-        return false;
-    *lap = (struct lap){0};
-    return true;
+    return walk_heap(&(struct walk){lap, &purge->work, 1, (int64_t)SPAN_PAGES * WORK_PER_PAGE,
+                                    purge, .is_stopped = !purge_goes_on(purge),
+                                    .on_arena = purge->is_offset ? NULL : purge_stores,
+                                    .on_chunk = purge_chunk, .after_segment = drop_if_empty});
 }
 
 bool lap_whole(bool ends_quarantines)
 {
     struct purge purge = {INT64_MAX, SIZE_MAX, .spares_quarantines = !ends_quarantines};
-    lap_go_on(&(struct lap){0}, &purge);
+    lap_go_on(&(struct cursor){0}, &purge);
     return purge.purged_pages > 0 || purge.has_unmapped;
 }
 
-static void punch_zone(struct arena *arena, struct zone *zone)
+static void punch_holes(struct walk *walk, struct segment *segment)
 {
-    heap_lock(&arena->lock);
-    for (uint32_t number = 0; number < zone->segment_count; number++) {
-        zone_punch_holes(zone_segment(zone, number));
-        heap_unlock(&arena->lock);
-        heap_lock(&arena->lock);
-    }
-    heap_unlock(&arena->lock);
+    (void)walk;
+    zone_punch_holes(segment);
 }
 
 void lap_punch_holes(void)
 {
-    for (uint32_t index = 0; index < arena_count(); index++) {
-        punch_zone(arena_at(index), &arena_at(index)->slabs.zone);
-        punch_zone(arena_at(index), &arena_at(index)->large);
-    }
+    walk_heap(&(struct walk){&(struct cursor){0}, &(int64_t){INT64_MAX}, 1, 1,
+                             .after_segment = punch_holes});
 }

@@ -1,19 +1,11 @@
-/* A lap: a walk over every arena's chunks that purges idle pages. It can stop anywhere and go on
- * later, and holds an arena's lock for one short slice of work at a time. */
+/* A lap: a walk over the heap that purges idle pages. */
 #pragma once
 
+#include "heap/arena/walk.h"
 #include "heap/pages/purge.h"
 
-/* Where a lap stands. All zeros is the start. */
-struct lap {
-    uint32_t arena;
-    uint32_t stage;
-    uint32_t segment;
-    uint32_t page;
-};
-
 /* Goes on while the purge wants to. At its end it returns true, and stands at the start. */
-bool lap_go_on(struct lap *lap, struct purge *purge);
+bool lap_go_on(struct cursor *lap, struct purge *purge);
 
 /* A whole lap, which purges pages of any age. Says whether any memory went back. */
 bool lap_whole(bool ends_quarantines);

@@ -21,12 +21,15 @@ static size_t record_bytes(uint32_t pool)
     return round_up(sizeof(struct slab) + sizeof(uint16_t) * pool_slots(pool), LINE_BYTES);
 }
 
-static struct sheet *sheet_new(uint32_t pool)
+static struct sheet *sheet_new(struct record_pools *pools, uint32_t pool)
 {
-    struct sheet *sheet = metadata_new(sizeof *sheet);
+    if (pools->unused == NULL)
+        pools->unused = metadata_new(sizeof *pools->unused);
+    struct sheet *sheet = pools->unused;
     char *records = sheet != NULL ? metadata_new_pages(SHEET_RECORDS * record_bytes(pool)) : NULL;
     if (records == NULL)
         return NULL;
+    pools->unused = NULL;
     *sheet = (struct sheet){.records = records, .free_mask = UINT64_MAX, .pool = pool};
     return sheet;
 }
@@ -35,7 +38,7 @@ struct slab *record_take(struct record_pools *pools, uint32_t slot_count)
 {
     uint32_t pool = pool_for(slot_count);
     if (pools->open[pool] == NULL)
-        pools->open[pool] = sheet_new(pool);
+        pools->open[pool] = sheet_new(pools, pool);
     struct sheet *sheet = pools->open[pool];
     if (sheet == NULL)
         return NULL;

@@ -23,6 +23,7 @@ struct slab {
 struct record_pools {
     struct sheet *open[RECORD_POOL_COUNT]; /* sheets with a free record */
     struct sheet *emptied; /* sheets that have been wholly free since they were last purged */
+    struct sheet *unused;  /* made when there was no memory for its records */
 };
 
 struct slab *record_take(struct record_pools *pools, uint32_t slot_count);

@@ -24,25 +24,14 @@ enum tuning {
     TUNING_COUNT,
 };
 
-/* How `redoubt inspect` knows the configuration among another process's pages. Its own layout is for
- * all time; see api/nameplate.h. */
-struct mark {
-    char magic[8];
-    const struct mark *self;
-    uint64_t layout;
-    char version[32];
-    const struct nameplate *nameplate;
-};
-
 struct config {
-    _Alignas(CONFIG_ALIGNMENT) struct mark mark;
-    aes_block keys[AES_ROUNDS + 1]; /* secret; see random.h */
+    _Alignas(CONFIG_ALIGNMENT) unsigned char annex[224]; /* for the layers above the heap */
+    aes_block keys[AES_ROUNDS + 1];                      /* secret; see random.h */
     struct unit_root *unit_roots;
     struct region ***region_roots;
     const char *single_threaded;
     vdso_clock *clock;
     struct policy policy;
-    uintptr_t next_operators[20]; /* of C++, in other modules; see api/operator_table.c */
 
     /* Each layer's start function makes its own state, and no lower layer looks inside it. */
     uint64_t *tuning;

@@ -13,7 +13,7 @@ static NEVER_INLINE void *verify_and_issue(size_t size, struct cache *cache, str
 void *allocate_by_turn(size_t size, struct cache *cache, struct bin *bin,
                        const struct entry_point *from)
 {
-    turn_to_ripe(cache, bin, (size_t)(bin - cache->bins), bin->stride);
+    turn_to_ripe(cache, bin, (size_t)(bin - cache->bins));
     shuffle_narrow(cache, bin->ready, bin->left);
     if (config.policy.check_freed != CHECK_FREED_NEVER)
         return verify_and_issue(size, cache, bin, from);

@@ -63,9 +63,9 @@ uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct requ
     return issue_large(cache, request, chunk_at(bin_take(bin).block));
 }
 
-static void count_miss(struct cache *cache, uint32_t row, const struct request *request)
+static void count_miss(struct cache *cache, uint32_t row)
 {
-    cache_pay(cache, row, 1, request->size);
+    cache_pay(cache, row, 1);
     cache->counts.misses[row]++;
 }
 
@@ -73,7 +73,7 @@ static uintptr_t issue_huge(struct cache *cache, const struct request *request, 
 {
     if (huge == NULL)
         return 0;
-    count_miss(cache, ROW_HUGE, request);
+    count_miss(cache, ROW_HUGE);
     struct block block = {TIER_HUGE, huge->block, request->size, .huge = huge};
     return issue(&block, request->family, request->watched);
 }
@@ -102,7 +102,7 @@ uintptr_t wide_allocate(struct cache *cache, const struct request *request)
         cache_take_chunk(cache, (uint32_t)pages, (uint32_t)pages_for(request->alignment));
     if (chunk.segment == NULL)
         return 0;
-    count_miss(cache, ROW_LARGE, request);
+    count_miss(cache, ROW_LARGE);
     return issue_large(cache, request, chunk);
 }
 

@@ -35,7 +35,7 @@ struct cache {
     struct section section;
     struct group *spare_groups;
     uint64_t random;
-    int64_t until_tick;    /* weight; below zero, the next turn takes the slow path for a tick */
+    int64_t until_tick; /* allocations; below zero, the next turn takes the slow path for a tick */
     uint64_t last_tick_ms; /* relaxed */
     size_t limit_bytes;    /* relaxed; the sum of its bins' limits */
 

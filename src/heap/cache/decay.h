@@ -19,8 +19,8 @@ struct decay {
     size_t epoch_ceiling_bytes;
     uint32_t laps_due;
     uint32_t cache_node; /* a lap's place among the caches, which come first */
-    struct lap lap;
-    struct lap offset;
+    struct cursor lap;
+    struct cursor offset;
     uint64_t next_drain_ms; /* relaxed; until then a trim leaves other threads' caches alone */
 };
 

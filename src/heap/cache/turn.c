@@ -36,7 +36,7 @@ void bin_verify_each(struct cache *cache, const struct bin *bin)
 void turn_for_malloc(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
-    turn_to_ripe(cache, bin, bin_row(index), bin_stride(index));
+    turn_to_ripe(cache, bin, bin_row(index));
     if (config.policy.uses_aes && bin->left <= sizeof(vector16)) {
         shuffle_narrow(cache, bin->ready, bin->left);
     } else {

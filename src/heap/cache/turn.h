@@ -8,22 +8,23 @@
 #include "heap/base/random.h"
 #include "heap/cache/cache.h"
 
-/* An allocation weighs its bytes plus this, so that one countdown serves both those who count
- * calls and those who count bytes. */
+/* Allocations between two ticks of a cache. */
+#define TICK_CALLS 1024
+
+/* For the sampler an allocation weighs its bytes plus this, so that one countdown serves both those
+ * who count calls and those who count bytes. */
 #define CALL_WEIGHT 1024
-/* What a cache allocates between two ticks. */
-#define TICK_WEIGHT ((int64_t)1024 * CALL_WEIGHT)
 
 static inline int64_t allocation_weight(size_t bytes)
 {
     return (int64_t)size_min(bytes, REQUEST_MAX_BYTES) + CALL_WEIGHT;
 }
 
-/* Counts allocations of `bytes` each, in a row of the statistics. */
-static ALWAYS_INLINE void cache_pay(struct cache *cache, size_t row, uint32_t blocks, size_t bytes)
+/* Counts allocations toward the next tick, and in a row of the statistics. */
+static ALWAYS_INLINE void cache_pay(struct cache *cache, size_t row, uint32_t blocks)
 {
     cache->counts.allocations[row] += blocks;
-    cache->until_tick -= blocks * allocation_weight(bytes);
+    cache->until_tick -= blocks;
 }
 
 /* Whether a bin whose ready group is empty can go on without its arena or a tick. */
@@ -33,15 +34,14 @@ static ALWAYS_INLINE bool can_turn(const struct cache *cache, const struct bin *
 }
 
 /* Makes the oldest group, which is ripe, the ready one in place of an empty one. */
-static ALWAYS_INLINE void turn_to_ripe(struct cache *cache, struct bin *bin, size_t row,
-                                       size_t stride)
+static ALWAYS_INLINE void turn_to_ripe(struct cache *cache, struct bin *bin, size_t row)
 {
     if (bin->ready != NULL)
         group_push(&cache->spare_groups, bin->ready);
     if (UNLIKELY(bin->queued < bin->low_water))
         bin->low_water = bin->queued;
     bin_load(bin);
-    cache_pay(cache, row, bin->left, stride);
+    cache_pay(cache, row, bin->left);
 }
 
 /* Shuffles a group whose order fits one vector, where the processor has AES. */

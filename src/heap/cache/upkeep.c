@@ -17,7 +17,7 @@ void cache_leave_ticking(struct cache *cache, size_t bytes, bool is_free)
     bool ticks = cache->until_tick < 0 || quiet_ms >= QUIET_MS;
     if (ticks) {
         store_relaxed(&cache->last_tick_ms, now_ms);
-        cache->until_tick = cache->until_tick < 0 ? TICK_WEIGHT : cache->until_tick;
+        cache->until_tick = cache->until_tick < 0 ? TICK_CALLS : cache->until_tick;
         cache->is_quiet = is_free || quiet_ms >= QUIET_MS;
         cache_collect(cache);
     }

@@ -83,25 +83,35 @@ static struct chunk find_listed(struct zone *zone, uint32_t pages)
     return chunk_or_none(zone, found.node);
 }
 
+/* Metadata is never freed, so what one attempt has grown must serve the next. */
+static bool grow_lists(struct zone *zone, uint32_t node_count)
+{
+    struct lists old = zone->free.lists;
+    if (old.node_count == node_count)
+        return true;
+    struct node *nodes =
+        metadata_grow(old.nodes, old.node_count * sizeof *nodes, node_count * sizeof *nodes);
+    if (nodes == NULL)
+        return false;
+    zone->free.lists = (struct lists){nodes, node_count};
+    for (uint32_t head = 0; old.nodes == NULL && head < ZONE_LIST_COUNT; head++)
+        list_init(&zone->free.lists, head);
+    return true;
+}
+
 static bool grow_tables(struct zone *zone)
 {
     uint32_t capacity = zone->segment_capacity == 0 ? 1 : 2 * zone->segment_capacity;
     if (capacity > ZONE_MAX_SEGMENTS)
         return false;
-    uint32_t node_count = node_of(capacity - 1, SEGMENT_MAX_PAGES - 1) + 1;
+    if (!grow_lists(zone, node_of(capacity - 1, SEGMENT_MAX_PAGES - 1) + 1))
+        return false;
     struct tiles **tiles = metadata_new(capacity * sizeof(struct tiles *));
-    struct node *nodes = tiles == NULL ? NULL
-                                       : metadata_grow(zone->free.lists.nodes,
-                                                       zone->free.lists.node_count * sizeof *nodes,
-                                                       node_count * sizeof *nodes);
-    if (nodes == NULL)
+    if (tiles == NULL)
         return false;
     for (uint32_t number = 0; number < zone->segment_count; number++)
         tiles[number] = zone->tiles[number];
     zone->tiles = tiles;
-    zone->free.lists = (struct lists){nodes, node_count};
-    for (uint32_t head = 0; zone->segment_capacity == 0 && head < ZONE_LIST_COUNT; head++)
-        list_init(&zone->free.lists, head);
     zone->segment_capacity = capacity;
     return true;
 }
