@@ -76,10 +76,8 @@ test_program(reports misuse/reports.c LINK scenario_code redoubt)
 test_program(defences misuse/defences.c)
 preset_tests(misuse.defences defences)
 preset_tests(misuse.tiers reports tiers *)
-# A class's first blocks lie in wider slots, and so not at an edge, unless `borrow` is 0.
-preset_tests(misuse.edges reports edges * OPTIONS borrow=0)
-preset_tests(misuse.borrowed_edges reports edges * PRESETS default)
-preset_tests(misuse.all_edges reports all-edges * OPTIONS borrow=0 NIGHTLY)
+preset_tests(misuse.edges reports edges *)
+preset_tests(misuse.all_edges reports all-edges * NIGHTLY)
 preset_tests(misuse.race reports repeated double-free-race)
 test_program(patrol misuse/patrol.c)
 foreach(part small_heap whole_heap_at_exit sleeping_cache protected_block racing)
@@ -93,7 +91,7 @@ preset_tests(misuse.without_patrol reports tolerated *-never-* OPTIONS patrol=0)
 # The tests above use the widest vectors that the processor has.
 foreach(vectors 0 1)
     preset_tests(misuse.vectors_${vectors} reports edges write-after-free-end
-        OPTIONS borrow=0,vectors=${vectors} PRESETS default)
+        OPTIONS vectors=${vectors} PRESETS default)
     preset_tests(misuse.vectors_${vectors}_defences defences OPTIONS vectors=${vectors} PRESETS default)
 endforeach()
 foreach(row canary=0:*flow-1 check_size=0:*-sized-* check_family=0:new-* check_freed=0:write-after-free-*
@@ -186,13 +184,13 @@ add_subdirectory(sweep)
 test_program(corners situations/corners.c LINK redoubt_objects WRAP sys_remap sys_unmap sys_now_ms)
 foreach(corner refused_giant_request shrinking_remap stale_writes fork_in_signal_handler
         cache_destroyed_in_fork idle_explicit_cache whole_heap_in_fork_handlers cached_large_blocks
-        rare_classes_borrow)
+        rare_classes)
     preset_tests(situation.${corner} corners ${corner} PRESETS default)
 endforeach()
 preset_tests(situation.exit_in_signal_handler corners exit_in_signal_handler OPTIONS stats=1 PRESETS default)
 foreach(vectors 0 1 2)
     preset_tests(misuse.tolerated_overflow_${vectors} corners tolerated_overflow
-        OPTIONS borrow=0,canary=0,vectors=${vectors} PRESETS default strict)
+        OPTIONS canary=0,vectors=${vectors} PRESETS default strict)
 endforeach()
 
 add_executable(late_load situations/late_load.c)
@@ -230,16 +228,15 @@ test_program(order mechanisms/order.c LINK redoubt_objects ${CMOCKA} WRAP sys_no
 preset_tests(mechanisms.order order)
 preset_tests(mechanisms.order_without_aes order *_varies OPTIONS vectors=0 PRESETS default)
 preset_tests(mechanisms.order_shuffle_40 order no_step_* OPTIONS shuffle=40 PRESETS fast default)
-preset_tests(mechanisms.order_quarantine_random order no_step_* OPTIONS quarantine_random=1 PRESETS fast default)
 foreach(depth 1 200)
     preset_tests(mechanisms.order_quarantine_${depth} order *_wait OPTIONS quarantine=${depth} PRESETS fast)
 endforeach()
 preset_tests(mechanisms.order_over_budget order *_refills OPTIONS quarantine=1024,cache_budget=0)
 
 test_program(chunks mechanisms/chunks.c LINK redoubt_objects ${CMOCKA})
-preset_tests(mechanisms.chunks chunks OPTIONS borrow=0,cache_max=0 PRESETS fast default)
+preset_tests(mechanisms.chunks chunks OPTIONS cache_max=0 PRESETS fast default)
 test_program(caches mechanisms/caches.c LINK redoubt_objects ${CMOCKA}
     WRAP sys_now_ms lock_take lock_try sys_call cache_attach)
-preset_tests(mechanisms.caches caches OPTIONS borrow=0,patrol=0,arenas=4,cache_budget=2M PRESETS fast default)
+preset_tests(mechanisms.caches caches OPTIONS patrol=0,arenas=4,cache_budget=2M PRESETS fast default)
 test_program(checker mechanisms/checker.c LINK redoubt_objects ${CMOCKA})
-preset_tests(mechanisms.checker checker OPTIONS borrow=0 PRESETS default)
+preset_tests(mechanisms.checker checker PRESETS default)

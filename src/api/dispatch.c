@@ -19,11 +19,6 @@
 
 #include <errno.h>
 
-enum {
-    /* What a slow free counts for, so that a thread that only frees ticks too. */
-    SLOW_FREE_CALLS = 16
-};
-
 bool dispatch_begin_reading(const char *name)
 {
     bool is_started = ensure_started();
@@ -165,7 +160,6 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
         owed_bytes = limbo_admit(cache, &block);
     else
         block_free(cache, &block);
-    cache->until_tick -= SLOW_FREE_CALLS;
     leave(cache, block.size, true);
     return owed_bytes;
 }

@@ -63,7 +63,7 @@ const struct option option_table[] = {
     {FIELD(limit), GROUP_RESOURCES, OPTION_BYTES, 0, TIB(128), ALWAYS(0),
      "the footprint past which allocations fail; 0 means no limit"},
     {FIELD(arenas), GROUP_RESOURCES, OPTION_NUMBER, 0, 64, ALWAYS(0),
-     "most arenas; 0 means four for each processor"},
+     "most arenas; 0 means one for each processor"},
     {FIELD(cache_budget), GROUP_RESOURCES, OPTION_BYTES, 0, TIB(1), ALWAYS(MIB(32)),
      "what all caches together may hold; past it, bins stop growing and idle threads' caches are emptied"},
     {FIELD(cache_max), GROUP_RESOURCES, OPTION_BYTES, 0, KIB(128), {KIB(128), KIB(128), 0},

@@ -14,7 +14,6 @@ _Static_assert(SOCKET_PATH_BYTES == POLICY_SOCKET_BYTES, "and so is a socket's")
 #define SYSLOG_SOCKET "/dev/log"
 
 enum {
-    ARENAS_PER_CPU = 4,
     /* With RLIMIT_AS set, one segment reserves at most this fraction of it. */
     SEGMENTS_PER_ADDRESS_LIMIT = 32,
     /* Each arena reserves two segments, and all arenas together at most a quarter of the limit. */
@@ -75,7 +74,7 @@ static void derive_memory(struct policy *policy, const struct options *options,
     policy->decay_interval_ms = size_max(options->decay_ms / PASSES_PER_DECAY, 1);
 
     size_t fitting_arenas =
-        size_min((size_t)ARENAS_PER_CPU * machine->cpu_count,
+        size_min(machine->cpu_count,
                  machine->address_limit_bytes / policy->segment_bytes / SEGMENTS_PER_ARENA_LIMIT);
     policy->first_arena_limit = options->arenas != 0 ? options->arenas : fitting_arenas;
     policy->first_mmap_threshold_bytes = options->mmap_threshold;

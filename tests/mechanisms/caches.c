@@ -1,6 +1,7 @@
 /* Thread caches, fastbins and arenas. The clock stands still unless a test moves it. */
 #include "inside.h"
 
+#include "pure/bin_limits.h"
 #include "sys/kernel.h"
 
 #define DECAY_MS (4 * config.policy.decay_interval_ms)
@@ -51,6 +52,14 @@ static void cycle(size_t size, size_t count)
         free(malloc(size));
 }
 
+static uint32_t ripe_blocks(const struct bin *bin)
+{
+    uint32_t count = bin->left;
+    for (const struct group *group = bin->oldest; group != NULL; group = group->next)
+        count += group->ripe_at <= bin->frees - bin->room ? group->count : 0;
+    return count;
+}
+
 static void *do_nothing(void *unused)
 {
     return unused;
@@ -81,11 +90,11 @@ TEST(the_warm_fast_path_takes_no_lock_and_makes_no_system_call)
         /* The ticker sends an occasional call to the GC, which may flush. No other call may wait. */
         size_t collections = 0;
         for (int pair = 0; pair < 1000; pair++) {
-            uint64_t steps = own_cache()->events[EVENT_GC];
+            uint64_t steps = own_cache()->gc_bin;
             locks = lock_count;
             calls = call_count;
             cycle(*stride - SLOT_SPARE_BYTES, 1);
-            if (own_cache()->events[EVENT_GC] != steps)
+            if (own_cache()->gc_bin != steps)
                 collections++;
             else
                 assert_true(lock_count == locks && call_count == calls);
@@ -98,12 +107,12 @@ TEST(a_miss_stashes_more_blocks_and_the_bin_comes_first)
 {
     void *first, *second;
     const struct bin *bin = own_bin(700);
-    assert_int_equal(belt_held(&bin->belt), 0);
+    assert_int_equal(bin_held(bin), 0);
     assert_event(EVENT_REFILL, first = malloc(700));
-    uint32_t stashed = belt_held(&bin->belt);
+    uint32_t stashed = bin_held(bin);
     assert_in_range(stashed, 3, bin->limit);
     second = malloc(700);
-    assert_int_equal(belt_held(&bin->belt), stashed - 1);
+    assert_int_equal(bin_held(bin), stashed - 1);
     free(first);
     free(second);
 }
@@ -114,8 +123,9 @@ TEST(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes)
     FOR_EACH (size, sizes) {
         assert_event(EVENT_FLUSH, free_all(allocate_all(1000, *size), 1000));
         struct bin *bin = own_bin(*size);
-        assert_in_range(belt_ripe(&bin->belt), 1, bin->limit * 3 / 2);
-        assert_in_range(bin->limit, 0, BIN_MAX_BLOCKS);
+        assert_in_range(ripe_blocks(bin), 1, bin->limit + config.policy.widest_group);
+        assert_in_range(bin->limit, 0,
+                        limit_least(bin->depth, bin->group_blocks) + GROWTH_MAX_BLOCKS);
         assert_in_range((size_t)bin->limit * bin->stride, 0, 128 * KIB);
     }
 }
@@ -134,10 +144,10 @@ TEST(gc_flushes_an_unused_bin_and_adapts_its_fill)
 {
     free_all(allocate_all(1000, 200), 1000);
     struct bin *bin = own_bin(200);
-    uint32_t count = belt_ripe(&bin->belt), limit = bin->limit;
+    uint32_t count = ripe_blocks(bin), limit = bin->limit;
     assert_true(count >= 16);
     assert_event(EVENT_GC, cycle(16, 200000));
-    assert_in_range(belt_ripe(&bin->belt), 0, count / 4);
+    assert_in_range(ripe_blocks(bin), 0, count / 4);
     assert_true(bin->limit < limit);
     limit = bin->limit;
     void **blocks = allocate_all(100000, 200);
@@ -158,8 +168,10 @@ TEST(fastbins_take_flushes_and_serve_refills)
 TEST(fastbins_are_consolidated_before_a_heap_grows_and_on_trim)
 {
     free_all(allocate_all(2000, 400), 2000);
-    assert_event(EVENT_CONSOLIDATE, free(malloc(20 * MIB)));
-    assert_int_equal(own_arena()->fastbin_blocks, 0);
+    void **blocks;
+    assert_event(EVENT_CONSOLIDATE, blocks = allocate_all(2000, 10000));
+    assert_int_equal(own_arena()->fastbins[class_of_size(400)].count, 0);
+    free_all(blocks, 2000);
     free_all(allocate_all(2000, 400), 2000);
     assert_event(EVENT_CONSOLIDATE, malloc_trim(0));
     assert_int_equal(own_arena()->slabs.classes[class_of_size(400)].slab_count, 0);
@@ -275,45 +287,43 @@ static void *fill_every_bin(void *unused)
     return unused;
 }
 
-TEST(past_the_budget_a_class_uses_its_arenas_shared_cache)
+TEST(past_the_budget_a_bin_still_opens_and_needs_no_lock)
 {
     fill_every_bin(NULL);
-    assert_int_equal(own_bin(16000)->limit, 0);
-    const struct bin *shared = &own_cache()->shared->bins[class_of_size(16000)];
-    void *block = malloc(16000);
-    free(block);
-    assert_ptr_equal(shared->belt.tail[-1].block, block);
-    assert_true(shared->belt.depth > 0);
+    const struct bin *bin = own_bin(16000);
+    assert_true(config.ledger->cache_bytes > config.policy.cache_budget_bytes);
+    assert_int_equal(bin->limit, limit_least(bin->depth, bin->group_blocks));
+    cycle(16000, 100);
+    uint64_t refills = events(EVENT_REFILL);
+    cycle(16000, 100);
+    assert_int_equal(events(EVENT_REFILL), refills);
 }
 
-static void *use_long_strides(void *barrier)
+static void *fill_and_sleep(void *barrier)
 {
-    for (int round = 0; round < 2; round++) {
-        for (size_t size = 8000; size < 16000; size += 2000)
-            cycle(size, 200);
-        pthread_barrier_wait(barrier);
-        pthread_barrier_wait(barrier);
-    }
-    return (void *)(uintptr_t)own_bin(8000)->limit;
+    fill_every_bin(NULL);
+    pthread_barrier_wait(barrier);
+    pthread_barrier_wait(barrier);
+    return (void *)(uintptr_t)bin_held(own_bin(1000));
 }
 
-TEST(a_busy_thread_takes_budget_from_the_others)
+TEST(a_busy_thread_takes_budget_from_an_idle_one)
 {
-    for (size_t size = 4200; size < 16000; size += 300)
-        cycle(size, 20);
-    size_t held = own_cache()->committed_bytes;
-    assert_true(held > config.policy.cache_budget_bytes * 3 / 4);
-    uint64_t steals = events(EVENT_BUDGET_STEAL);
     pthread_barrier_t barrier;
     pthread_barrier_init(&barrier, NULL, 2);
-    pthread_t thief = start_thread(use_long_strides, &barrier);
+    pthread_t sleeper = start_thread(fill_and_sleep, &barrier);
     pthread_barrier_wait(&barrier);
+    assert_true(config.ledger->cache_bytes > config.policy.cache_budget_bytes);
+    uint64_t steals = events(EVENT_BUDGET_STEAL);
+    for (uint64_t end = pretended_ms + 100; pretended_ms < end; pretended_ms += 5)
+        cycle(16, 3000);
     assert_true(events(EVENT_BUDGET_STEAL) > steals);
-    cycle(16, 100000);
-    assert_in_range(own_cache()->committed_bytes, 0, held - 512 * KIB);
-    for (int wait = 0; wait < 3; wait++)
-        pthread_barrier_wait(&barrier);
-    assert_non_null(join_thread(thief));
+    assert_in_range(config.ledger->cache_bytes, 0, config.policy.cache_budget_bytes / 4);
+    void **blocks = allocate_all(1000, 200);
+    assert_true(own_bin(200)->limit > limit_least(own_bin(200)->depth, own_bin(200)->group_blocks));
+    free_all(blocks, 1000);
+    pthread_barrier_wait(&barrier);
+    assert_null(join_thread(sleeper));
 }
 
 TEST(an_explicit_cache_has_its_own_bins_and_its_id_a_generation)
@@ -362,14 +372,6 @@ TEST(decay_after_an_idle_spell_spares_a_block_just_freed)
     assert_int_equal(own_arena()->unsorted.count, 0);
 }
 
-static void *fill_and_sleep(void *barrier)
-{
-    fill_every_bin(NULL);
-    pthread_barrier_wait(barrier);
-    pthread_barrier_wait(barrier);
-    return (void *)(uintptr_t)belt_held(&own_bin(1000)->belt);
-}
-
 TEST(decay_drains_a_sleeping_threads_cache)
 {
     pthread_barrier_t barrier;
@@ -383,7 +385,7 @@ TEST(decay_drains_a_sleeping_threads_cache)
 
 static void *free_and_sleep(void *barrier)
 {
-    void **blocks = allocate_all(100, 3000);
+    void **blocks = allocate_all(100, 1000);
     free_all(blocks, 100);
     pthread_barrier_wait(barrier);
     pthread_barrier_wait(barrier);
@@ -401,10 +403,10 @@ TEST(a_sleeping_threads_quarantine_outlasts_its_cache)
     while (cache->kind != CACHE_THREAD || cache == own_cache())
         cache = cache_after(cache);
     heap_unlock(&config.caches->lock);
-    for (int step = 0; step < 200 && cache->committed_bytes != 0; step++)
+    for (int step = 0; step < 200 && cache->limit_bytes != 0; step++)
         pass_time(DECAY_MS / 100);
-    assert_int_equal(cache->committed_bytes, 0);
-    assert_true(belt_held(&cache->shared->bins[class_of_size(3000)].belt) >= 16);
+    assert_int_equal(cache->limit_bytes, 0);
+    assert_true(bin_held(&cache->shared->bins[class_of_size(1000)]) >= 16);
     pthread_barrier_wait(&barrier);
     join_thread(sleeper);
 }
@@ -426,8 +428,8 @@ int main(void)
         cmocka_unit_test(a_full_arena_retries_on_another),
         cmocka_unit_test(a_cache_is_made_on_first_use_or_later_if_that_fails),
         cmocka_unit_test(a_cache_is_never_remade_during_thread_exit),
-        cmocka_unit_test(past_the_budget_a_class_uses_its_arenas_shared_cache),
-        cmocka_unit_test(a_busy_thread_takes_budget_from_the_others),
+        cmocka_unit_test(past_the_budget_a_bin_still_opens_and_needs_no_lock),
+        cmocka_unit_test(a_busy_thread_takes_budget_from_an_idle_one),
         cmocka_unit_test(an_explicit_cache_has_its_own_bins_and_its_id_a_generation),
         cmocka_unit_test(decay_keeps_free_pages_for_a_while_and_then_returns_them),
         cmocka_unit_test(decay_after_an_idle_spell_spares_a_block_just_freed),

@@ -20,21 +20,33 @@ static void bump(void *byte)
     ++*(unsigned char *)byte;
 }
 
-static void lose_the_oldest(void *belt)
+/* A forked child has no ready group, so these four change the queue's first. */
+static void lose_the_oldest(void *bin)
 {
-    ((struct belt *)belt)->next++;
+    ((struct bin *)bin)->oldest->count--;
+    ((struct bin *)bin)->queued--;
 }
 
-static void cache_twice(void *belt)
+static void cache_twice(void *bin)
 {
-    struct entry *entries = ((struct belt *)belt)->next;
+    struct entry *entries = ((struct bin *)bin)->oldest->entries;
     entries[0] = entries[1];
 }
 
-static void revive_a_cached_block(void *belt)
+static void revive_a_cached_block(void *bin)
 {
-    *(uint16_t *)((struct belt *)belt)->next->state =
+    *(uint16_t *)((struct bin *)bin)->oldest->entries->state =
         (uint16_t)state_make(FAMILY_MALLOC, false, 8, 0);
+}
+
+static void misplace_a_cached_block(void *bin)
+{
+    ((struct bin *)bin)->oldest->entries->block++;
+}
+
+static void let_pointers_pass(void *span)
+{
+    *(uint32_t *)span = UINT32_MAX;
 }
 
 static void lose_large(void *word)
@@ -139,17 +151,19 @@ TEST(damaged_chunks_and_bins)
 TEST(damaged_slabs_and_caches)
 {
     struct slab *slab = slab_of((uintptr_t)small);
-    struct belt *belt = &own_bin(SMALL_SIZE)->belt;
+    struct bin *bin = own_bin(SMALL_SIZE);
     struct damage damages[] = {
-        {lose_the_oldest, belt, "a block is in exactly one place"},
-        {revive_a_cached_block, belt, "a block is in exactly one place"},
-        {cache_twice, belt, "a block is in one place only"},
-        BUMP(belt->next->block, "a cached entry names a slot"),
-        {clear_pointer, &belt->end, "a belt's parts are in order"},
-        {clear_byte, &own_bin(SMALL_SIZE)->limit, "a bin keeps within its limit"},
+        {lose_the_oldest, bin, "a block is in exactly one place"},
+        {revive_a_cached_block, bin, "a block is in exactly one place"},
+        {cache_twice, bin, "a block is in one place only"},
+        {misplace_a_cached_block, bin, "a cached entry names a slot"},
+        BUMP(bin->queued, "a bin's counts add up"),
+        {let_pointers_pass, &own_bin(16000)->span, "a bin's fast paths stop in time"},
+        {clear_tag, &bin->limit, "a bin keeps within its limit"},
         {overstate_small, block_find((uintptr_t)small).slot.state, "a block fits its slot"},
-        BUMP(*unit_entry_of(chunk_address(
-                 node_chunk(&own_arena()->slabs.zone, own_arena()->slabs.zone.free.top))),
+        BUMP(unit_of(chunk_address(
+                         node_chunk(&own_arena()->slabs.zone, own_arena()->slabs.zone.free.top)))
+                 ->first_block,
              "describes only slabs"),
         BUMP(slab->page, "a slab's record describes it"),
         BUMP(slab->slots.free_map[BITMAP_WORDS - 1], "a slab's free count matches its map"),
@@ -172,9 +186,8 @@ TEST(counters_that_do_not_add_up)
         BUMP(arena->large_chunks, "an arena's counts"),
         BUMP(arena->stuck_bytes, "an arena's counts"),
         BUMP(arena->unsorted.bytes, "a quarantine's bytes"),
-        BUMP(own_cache()->large_quarantine.bytes, "a quarantine's bytes"),
         BUMP(arena->fastbin_blocks, "the fastbins' counts"),
-        BUMP(own_cache()->committed_bytes, "a cache's byte counts"),
+        BUMP(own_cache()->limit_bytes, "a cache's byte counts"),
         BUMP(config.ledger->cache_bytes, "the cache budget"),
         BUMP(config.ledger->idle_bytes, "the idle pages"),
         BUMP(arena->slabs.zone.sparse_pages, "a zone's page counts"),

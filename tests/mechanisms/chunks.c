@@ -201,7 +201,8 @@ TEST(the_options_and_secrets_are_sealed)
 
 TEST(metadata_lies_apart_between_guards)
 {
-    const char *records[] = {(char *)own_cache(), (char *)own_arena(), (char *)config.root};
+    const char *records[] = {(char *)own_cache(), (char *)own_arena(), (char *)config.region_roots,
+                             (char *)config.unit_roots};
     FOR_EACH (record, records) {
         assert_int_equal(redoubt_bytes_left(*record), SIZE_MAX);
         assert_in_range(reach(*record, -1, 8 * MIB) + reach(*record, 1, 8 * MIB), 0, 6 * MIB);

@@ -30,11 +30,6 @@ static inline uint64_t events(enum event event)
         assert_true(events(event) > events_before);                                                \
     } while (0)
 
-static inline struct cache *own_cache(void)
-{
-    return sys_thread()->cache;
-}
-
 static inline struct arena *own_arena(void)
 {
     return own_cache()->arena;

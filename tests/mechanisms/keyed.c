@@ -108,6 +108,35 @@ static void copy_keeps_every_word_within(void)
     }
 }
 
+/* Three slots, of which the first starts the page and the last ends it. */
+static void check_slots(uint8_t *page, enum vectors vectors, size_t stride)
+{
+    uint8_t *fences[] = {page, page + stride + 15, page + 4 * page_size() - stride};
+    struct entry entries[COUNT(fences)];
+    memset(page, 0xff, 4 * page_size());
+    for (size_t i = 0; i < COUNT(fences); i++)
+        entries[i].block = (uintptr_t)memset(fences[i], 0, stride) + 1;
+    assert(slots_are_zero(vectors, entries, COUNT(entries), stride));
+    FOR_EACH (fence, fences) {
+        for (size_t i = 0; i < stride; i++) {
+            (*fence)[i] = (uint8_t)(1 << i % 8);
+            assert(!slots_are_zero(vectors, entries, COUNT(entries), stride));
+            (*fence)[i] = 0;
+        }
+    }
+}
+
+static void a_groups_check_covers_exactly_its_slots(void)
+{
+    uint8_t *pages = mmap(NULL, 6 * page_size(), PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    assert(pages != MAP_FAILED &&
+           !mprotect(pages + page_size(), 4 * page_size(), PROT_READ | PROT_WRITE));
+    for (enum vectors vectors = VECTORS_BASE; vectors <= sys_vectors(); vectors++) {
+        for (size_t stride = 16; stride <= 4200; stride += stride < 600 ? 16 : 16 * 17)
+            check_slots(pages + page_size(), vectors, stride);
+    }
+}
+
 int main(int argc, char **argv)
 {
     const char *name = argc == 2 ? argv[1] : "";
@@ -119,6 +148,7 @@ int main(int argc, char **argv)
         siphash_gives_the_known_answer();
     } else if (!strcmp(name, "vectors")) {
         inline_vectors_cover_exactly_their_range();
+        a_groups_check_covers_exactly_its_slots();
         copy_keeps_every_word_within();
     } else {
         fputs("usage: keyed aes|siphash|vectors\n", stderr);

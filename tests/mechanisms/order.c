@@ -2,6 +2,8 @@
  * ends no quarantine. */
 #include "inside.h"
 
+#include "pure/bin_limits.h"
+
 #include <sys/mman.h>
 
 // NOLINTNEXTLINE(bugprone-reserved-identifier)
@@ -50,8 +52,7 @@ static void check_small_steps(void *size)
 {
     static const size_t odds[] = {[PRESET_FAST] = 8, [PRESET_DEFAULT] = 16, [PRESET_STRICT] = 57};
     const char *options = getenv("REDOUBT_OPTIONS");
-    bool is_widest =
-        options && (strstr(options, "shuffle=40") || strstr(options, "quarantine_random=1"));
+    bool is_widest = options && strstr(options, "shuffle=40");
     fprintf(stderr, "blocks of %zu bytes\n", *(const size_t *)size);
     assert_at_most(commonest_step(*(const size_t *)size, MAX_STEPS, 1),
                    MAX_STEPS / odds[is_widest ? PRESET_STRICT : preset()]);
@@ -117,7 +118,7 @@ static void collect_every_bin(void)
 static void use_pool(size_t size, size_t runs, size_t longest_run, uint64_t *random)
 {
     size_t depth = config.policy.quarantine_depth;
-    size_t fitting = depth * FULL_QUARANTINE_STRIDE / class_stride(class_of_size(size));
+    size_t fitting = depth * FULL_DEPTH_MAX_STRIDE / class_stride(class_of_size(size));
     struct pool pool = {.size = size, .depth = size_clamp(fitting, 1, depth)};
     malloc_trim(0);
     for (; runs > 0; runs--) {
@@ -157,9 +158,8 @@ TEST(refills_flushes_and_the_gc_shorten_no_wait)
     assert_true(events(EVENT_REFILL) > refills && events(EVENT_FLUSH) > flushes);
 }
 
-/* Over its budget, a cache's GC takes back the room for frees. Each lone free then deepens the
- * quarantine by a whole step, until it lacks more blocks than one refill can bring. */
-TEST(a_bin_that_deepened_for_few_frees_refills)
+/* The GC comes between lone frees, none of which ripens, so only a refill can serve the next run. */
+TEST(a_bin_with_a_deep_quarantine_and_few_frees_refills)
 {
     void **blocks = allocate_all(24, SMALL_SIZE);
     for (size_t i = 0; i < 24; i++) {
@@ -215,7 +215,7 @@ TEST(the_wait_of_an_uncached_large_block_varies)
 struct series {
     size_t size;
     redoubt_cache_t cache; /* or 0 */
-    void *blocks[GRANT_MAX_BLOCKS * 3 / 4];
+    void *blocks[12];
 };
 
 static void take_series(void *argument)
@@ -237,7 +237,7 @@ TEST(a_child_does_not_repeat_its_parents_order)
         struct series parent = {.size = child->size = *size};
         do
             free(malloc(*size));
-        while (*size <= SMALL_MAX_BYTES && own_bin(*size)->granted < COUNT(parent.blocks));
+        while (*size <= SMALL_MAX_BYTES && own_bin(*size)->left < COUNT(parent.blocks));
         assert_true(succeeded(run_in_child(take_series, child)));
         take_series(&parent);
         assert_memory_not_equal(parent.blocks, child->blocks, sizeof parent.blocks);
@@ -260,7 +260,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(scattered_large_blocks_follow_at_no_fixed_stride),
         cmocka_unit_test(a_young_bin_gives_the_whole_wait),
         cmocka_unit_test(refills_flushes_and_the_gc_shorten_no_wait),
-        cmocka_unit_test(a_bin_that_deepened_for_few_frees_refills),
+        cmocka_unit_test(a_bin_with_a_deep_quarantine_and_few_frees_refills),
         cmocka_unit_test(the_wait_of_a_small_block_varies),
         cmocka_unit_test(the_wait_of_a_cached_large_block_varies),
         cmocka_unit_test(the_wait_of_an_uncached_large_block_varies),

@@ -20,11 +20,11 @@ static size_t frees_until_reuse(size_t size, size_t limit)
 static void quarantine_delays_reuse(void)
 {
     FOR_EACH (stride, class_strides) {
-        size_t depth = 64 * KIB / *stride < 16 ? 64 * KIB / *stride : 16;
+        size_t depth = *stride <= 1056 ? 16 : 16 * 1056 / *stride;
         for (int round = 0; round < 20; round++)
             assert_at_most(depth, frees_until_reuse(*stride - SLOT_SPARE_BYTES, depth));
     }
-    assert(frees_until_reuse(20000, 4) == 4);
+    assert(frees_until_reuse(20000, 1) == 1);
     assert(frees_until_reuse(20 * MIB, 1) == 1);
     assert(frees_until_reuse(HUGE_SIZE, 1) == 1);
 }

@@ -83,19 +83,20 @@ static void write_where_realloc_grows(void *unused)
     (void)unused;
 }
 
-/* The block is still in quarantine when its class stops borrowing. */
-static void write_into_a_borrowed_slot(void *unused)
+/* Its group is the first of a young bin. */
+static void write_into_a_first_block(void *unused)
 {
     char *stale = malloc(700);
     free(stale);
     stale[0] = 'x';
-    allocate_all(40, 700);
+    for (int round = 0; round < 100; round++)
+        free(malloc(700));
     (void)unused;
 }
 
 static void stale_writes(void)
 {
-    assert(reported(run_in_child(write_into_a_borrowed_slot, NULL), "write after free in malloc"));
+    assert(reported(run_in_child(write_into_a_first_block, NULL), "write after free in malloc"));
     assert(reported(run_in_child(write_where_realloc_grows, NULL), "write after free in realloc"));
     assert(reported(run_in_child(write_into_a_dead_slab, NULL), "write after free"));
     for (size_t offset = 300; offset < 3700; offset += 300)
@@ -228,7 +229,7 @@ static void idle_explicit_cache(void)
     redoubt_cache_t cache = redoubt_cache_create();
     for (size_t size = 1000; size < 16000; size += 100)
         redoubt_cache_free(cache, redoubt_cache_alloc(cache, size));
-    assert(heap_stats().quarantined_bytes > 512 * KIB);
+    assert(heap_stats().quarantined_bytes + heap_stats().cached_bytes > 512 * KIB);
     for (int pass = 0; pass < 10; pass++) {
         clock_skew_ms += 3000;
         for (int i = 0; i < 1000; i++)
@@ -258,14 +259,13 @@ static void cached_large_blocks(void)
     assert_at_most(after.cache_misses - before.cache_misses, 199);
 }
 
-/* 27 classes take few slabs while they are rare, and their own tight slots once they are common. */
-static void rare_classes_borrow(void)
+/* 27 classes take little memory while they are rare, and have their own tight slots from the first. */
+static void rare_classes(void)
 {
     size_t before = heap_stats().footprint_bytes;
     for (size_t size = 8; size < 600; size += 16)
         free(filled(size, 'x'));
     assert_at_most(heap_stats().footprint_bytes - before, 128 * KIB);
-    allocate_all(40, 300);
     before = heap_stats().live_bytes;
     filled(300, 'x');
     assert(heap_stats().live_bytes - before == 320);
@@ -281,11 +281,17 @@ int main(int argc, char **argv)
     static const struct {
         const char *name;
         void (*run)(void);
-    } corners[] = {
-        ROW(refused_giant_request),       ROW(shrinking_remap),         ROW(stale_writes),
-        ROW(fork_in_signal_handler),      ROW(cache_destroyed_in_fork), ROW(idle_explicit_cache),
-        ROW(whole_heap_in_fork_handlers), ROW(tolerated_overflow),      ROW(cached_large_blocks),
-        ROW(exit_in_signal_handler),      ROW(rare_classes_borrow)};
+    } corners[] = {ROW(refused_giant_request),
+                   ROW(shrinking_remap),
+                   ROW(stale_writes),
+                   ROW(fork_in_signal_handler),
+                   ROW(cache_destroyed_in_fork),
+                   ROW(idle_explicit_cache),
+                   ROW(whole_heap_in_fork_handlers),
+                   ROW(tolerated_overflow),
+                   ROW(cached_large_blocks),
+                   ROW(exit_in_signal_handler),
+                   ROW(rare_classes)};
     alarm(60); /* for a deadlock */
     FOR_EACH (corner, corners) {
         if (argc == 2 && !strcmp(argv[1], corner->name)) {

@@ -6,7 +6,7 @@
 #include "heap/pages/large_pages.h"
 
 enum {
-    FASTBIN_BYTES = 32 << 10,
+    FASTBIN_BYTES = 16 << 10,
     FASTBIN_MAX_BLOCKS = 256,
 };
 

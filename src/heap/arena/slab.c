@@ -189,11 +189,14 @@ bool slabs_take(struct slabs *slabs, uint32_t size_class, struct stack *stack)
            !list_is_empty(&zone->free.lists, head)) {
         uint32_t node = list_next(&zone->free.lists, head);
         struct slab *slab = slab_of(chunk_address(node_chunk(zone, node)));
+        size_t touched_pages = zone->touched_pages;
         bool is_whole = take_series(slab, stack);
         refusals += !is_whole;
         if (slab->slots.free_count == config.layouts[size_class].slot_count) {
             slab_delete(slab);
-        } else if (slab->slots.free_count == 0 || !is_whole) {
+        } else if (slab->slots.free_count == 0 || !is_whole ||
+                   zone->touched_pages != touched_pages) {
+            /* The other slabs may have free slots on pages that are dirty already. */
             list_remove(&zone->free.lists, node);
             if (slab->slots.free_count != 0)
                 list_last(slab);

@@ -8,7 +8,7 @@ uintptr_t block_allocate(struct cache *cache, const struct request *request, uin
     if (!request_is_possible(request))
         return 0;
     uintptr_t block = request->isolated ? wide_allocate_isolated(cache, request) : 0;
-    if (block != 0 || index == NO_BIN)
+    if (block != 0 || !cache_serves(cache, index))
         return block != 0 ? block : wide_allocate(cache, request);
     struct bin *bin = cache_ready_bin(cache, index);
     if (bin == NULL || index >= CLASS_COUNT)

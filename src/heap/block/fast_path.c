@@ -71,7 +71,8 @@ void *turn_and_allocate(size_t size, size_t capacity, size_t alignment,
     uint32_t index = bin_for(capacity, alignment);
     struct bin *bin = bin_at(cache, index * sizeof *bin);
     uintptr_t block = 0;
-    if (index != NO_BIN && (LIKELY(bin_can_take(bin)) || try_turn_for_malloc(cache, index)))
+    if (index != NO_BIN && !cache->is_quiet &&
+        (LIKELY(bin_can_take(bin)) || try_turn_for_malloc(cache, index)))
         block = index < CLASS_COUNT
                     ? small_allocate(bin, size, from->family, false)
                     : allocate_large(cache, bin, size, capacity, alignment, from->family);

@@ -62,7 +62,8 @@ static ALWAYS_INLINE void *fast_allocate(size_t size, size_t capacity,
             return issue_and_leave(cache, bin, size, from->family);
         if (config.policy.turns_inline && can_turn(cache, bin))
             return allocate_by_turn(size, cache, bin, from);
-    } else if (capacity <= SMALL_MAX_BYTES && !load_relaxed(&cache->section.revoked)) {
+    } else if (capacity <= SMALL_MAX_BYTES && !load_relaxed(&cache->section.revoked) &&
+               !cache->is_quiet) {
         /* The limit is 0 where each block is checked as it is issued. */
         struct bin *bin = small_bin(cache, capacity);
         if (bin_can_take(bin))

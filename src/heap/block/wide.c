@@ -163,7 +163,7 @@ void wide_free(struct cache *cache, const struct block *block)
     }
     large_wipe_block(cache, block);
     uint32_t index = chunk_bin(block->chunk);
-    if (index != NO_BIN)
+    if (index != NO_BIN && cache->bins[index].limit != 0)
         cache_put(cache, index, (struct entry){.block = chunk_address(block->chunk)});
     else
         arena_give_large(block->chunk, 0);

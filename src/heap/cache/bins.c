@@ -4,6 +4,11 @@
 #include "heap/base/metadata.h"
 #include "pure/bin_limits.h"
 
+enum {
+    /* A bin grows, or a large one opens, past one miss between two ticks and one for so much stride. */
+    BYTES_PER_MISS = 1024
+};
+
 static uint32_t least_limit(const struct bin *bin)
 {
     return limit_least(bin->depth, bin->group_blocks);
@@ -141,11 +146,26 @@ static uint32_t fetch(struct cache *cache, uint32_t index, struct entry *entries
     return batch.count;
 }
 
+/* Returns whether the bin misses often. A rare miss costs less than the memory that would prevent it. */
+static bool count_miss(struct cache *cache, uint32_t index)
+{
+    return ++cache->misses[index] > 1 + bin_stride(index) / BYTES_PER_MISS;
+}
+
+bool cache_serves(struct cache *cache, uint32_t index)
+{
+    return index < CLASS_COUNT ||
+           (index != NO_BIN && (cache->bins[index].limit != 0 || count_miss(cache, index)));
+}
+
 /* A miss stashes groups for half of what the limit leaves beside the quarantine. */
 static void refill(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
-    widen(cache, index);
+    if (count_miss(cache, index)) {
+        widen(cache, index);
+        bin->fill = (uint8_t)fill_after_miss(bin->fill, config.policy.widest_group);
+    }
     uint32_t wanted = index < CLASS_COUNT ? (bin->limit - bin->depth) / 2U : 0, stashed = 0;
     do {
         if (!ensure_spare_group(cache) ||
@@ -154,7 +174,6 @@ static void refill(struct cache *cache, uint32_t index)
         bin_stock(bin, group_pop(&cache->spare_groups));
         stashed += bin->fill;
     } while (stashed + bin->fill <= wanted);
-    bin->fill = (uint8_t)fill_after_miss(bin->fill, config.policy.widest_group);
     cache->counts.misses[bin_row(index)] += stashed != 0;
     cache->counts.events[EVENT_REFILL]++;
 }
@@ -229,7 +248,7 @@ static void close_bin(struct cache *cache, uint32_t index, struct cache *receive
     store_relaxed(&bin->span, 0);
     bin->ready = NULL;
     bin->stop = bin->room = bin->size = 0;
-    bin->low_water = 0;
+    bin->frees = bin->low_water = 0;
 }
 
 void cache_drain(struct cache *cache, struct cache *receiver)
@@ -247,6 +266,7 @@ void cache_drain(struct cache *cache, struct cache *receiver)
 /* A round lasts as many ticks however few bins are open, so that a low water means disuse. */
 void cache_collect(struct cache *cache)
 {
+    memset(cache->misses, 0, sizeof cache->misses);
     uint32_t index = cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
     struct bin *bin = &cache->bins[index];
     if (bin->limit == 0)

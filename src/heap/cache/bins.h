@@ -4,6 +4,8 @@
 
 #include "heap/cache/turn.h"
 
+/* Whether a malloc is to use this bin, which may be NO_BIN. A rare large size goes to the arena. */
+bool cache_serves(struct cache *cache, uint32_t index);
 /* Readies a bin for one malloc, with a refill if need be. Returns NULL when memory has run out. */
 struct bin *cache_ready_bin(struct cache *cache, uint32_t index);
 /* Puts a wiped block in a bin's quarantine, with a flush if need be. */

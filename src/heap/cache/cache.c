@@ -12,7 +12,7 @@ void cache_restore(struct cache *cache)
 {
     store_relaxed(&cache->section.revoked, false);
     store_relaxed(&cache->section.state_mask, config.policy.fast_state_mask);
-    store_relaxed(&cache->section.size_limit, config.policy.fast_size_limit);
+    store_relaxed(&cache->section.size_limit, cache->is_quiet ? 0 : config.policy.fast_size_limit);
 }
 
 void cache_enter(struct cache *cache)

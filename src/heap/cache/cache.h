@@ -39,7 +39,7 @@ struct cache {
     uint64_t last_tick_ms; /* relaxed */
     size_t limit_bytes;    /* relaxed; the sum of its bins' limits */
 
-    bool is_quiet; /* each turn takes the slow path, which reads the clock; see upkeep.c */
+    bool is_quiet; /* each malloc takes the slow path, which reads the clock; see upkeep.c */
     enum cache_kind kind;
     uint32_t gc_bin;
     struct arena *arena;
@@ -52,6 +52,7 @@ struct cache {
     uint64_t revoked_ms; /* under the lock */
     uint64_t id;         /* under the lock; of an explicit cache, or 0 */
 
+    uint16_t misses[CACHE_BIN_COUNT]; /* since the last tick */
     struct counts counts;
     struct bin bins[CACHE_BIN_COUNT];
     int64_t until_sample[CACHE_BIN_COUNT + 1]; /* weight; by bin, and for NO_BIN */

@@ -30,7 +30,7 @@ static ALWAYS_INLINE void cache_pay(struct cache *cache, size_t row, uint32_t bl
 /* Whether a bin whose ready group is empty can go on without its arena or a tick. */
 static ALWAYS_INLINE bool can_turn(const struct cache *cache, const struct bin *bin)
 {
-    return cache->until_tick >= 0 && !cache->is_quiet && bin_has_ripe(bin);
+    return cache->until_tick >= 0 && bin_has_ripe(bin);
 }
 
 /* Makes the oldest group, which is ripe, the ready one in place of an empty one. */

@@ -5,8 +5,27 @@
 #include "heap/cache/decay.h"
 
 enum {
-    QUIET_MS = 20
+    QUIET_MS = 20,
+    /* What a slow call counts for toward the tick, so that a thread that only frees ticks too, and a
+     * quiet one that has become busy soon leaves the slow path. */
+    FREE_CALLS = 16,
+    QUIET_CALLS = 64,
 };
+
+/* To lower the limit is always safe. To raise it must not undo a revocation, so that takes the lock,
+ * which a section may only try. */
+static void set_quiet(struct cache *cache, bool is_quiet)
+{
+    if (is_quiet && cache->kind == CACHE_THREAD) {
+        cache->is_quiet = true;
+        store_relaxed(&cache->section.size_limit, 0);
+    } else if (cache->is_quiet && heap_try_lock(&cache->lock)) {
+        cache->is_quiet = false;
+        if (!load_relaxed(&cache->section.revoked))
+            cache_restore(cache);
+        heap_unlock(&cache->lock);
+    }
+}
 
 /* The fast paths read no clock. So that decay need not wait for a slow caller, a thread counts as quiet
  * if its last tick took long to come, or came from a run of frees. */
@@ -18,9 +37,10 @@ void cache_leave_ticking(struct cache *cache, size_t bytes, bool is_free)
     if (ticks) {
         store_relaxed(&cache->last_tick_ms, now_ms);
         cache->until_tick = cache->until_tick < 0 ? TICK_CALLS : cache->until_tick;
-        cache->is_quiet = is_free || quiet_ms >= QUIET_MS;
+        set_quiet(cache, is_free || quiet_ms >= QUIET_MS);
         cache_collect(cache);
     }
+    cache->until_tick -= is_free ? FREE_CALLS : cache->is_quiet ? QUIET_CALLS : 0;
     cache_leave(cache);
     decay_offset_growth(bytes);
     if (!ticks)
