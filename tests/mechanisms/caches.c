@@ -1,6 +1,7 @@
 /* Thread caches, fastbins and arenas. The clock stands still unless a test moves it. */
 #include "inside.h"
 
+#include "heap/cache/turn.h"
 #include "pure/bin_limits.h"
 #include "sys/kernel.h"
 
@@ -100,6 +101,25 @@ TEST(the_warm_fast_path_takes_no_lock_and_makes_no_system_call)
                 assert_true(lock_count == locks && call_count == calls);
         }
         assert_in_range(collections, 0, 10);
+    }
+}
+
+/* Whatever a bin held before, and wherever its two ends stand in their groups. */
+TEST(pairs_settle_on_the_fast_path)
+{
+    for (size_t held = 0; held < 80; held++) {
+        malloc_trim(0);
+        void **kept = allocate_all(held % 16 + 1, 100);
+        free_all(allocate_all(held + 1, 100), held + 1);
+        own_cache()->gc_bin = class_of_size(100) - 1;
+        cycle(100, 3 * TICK_CALLS);
+        size_t slow_frees = 0;
+        for (int pair = 0; pair < 500; pair++) {
+            cycle(100, 1);
+            slow_frees += own_bin(100)->room == 0;
+        }
+        assert_int_equal(slow_frees, 0);
+        free_all(kept, held % 16 + 1);
     }
 }
 
@@ -416,6 +436,7 @@ int main(void)
     struct CMUnitTest tests[] = {
         cmocka_unit_test(a_single_thread_takes_no_arena_lock),
         cmocka_unit_test(the_warm_fast_path_takes_no_lock_and_makes_no_system_call),
+        cmocka_unit_test(pairs_settle_on_the_fast_path),
         cmocka_unit_test(a_miss_stashes_more_blocks_and_the_bin_comes_first),
         cmocka_unit_test(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes),
         cmocka_unit_test(large_sizes_have_bins_up_to_a_maximum),

@@ -197,8 +197,11 @@ void cache_put(struct cache *cache, uint32_t index, struct entry entry)
 {
     struct bin *bin = open_bin(cache, index);
     if (bin->room == 0) {
-        if (bin_held(bin) > bin->limit)
-            flush(cache, index, (bin->limit + least_limit(bin)) / 2);
+        /* Mallocs may have come since the turn that found it over its limit. One group goes even so, or
+         * every turn could end here. */
+        uint32_t held = bin_held(bin);
+        if (held + bin->group_blocks > bin->limit)
+            flush(cache, index, (uint32_t)size_min((bin->limit + least_limit(bin)) / 2, held - 1));
         if (!ensure_spare_group(cache)) {
             give_back(cache, index, &entry, 1);
             return;
