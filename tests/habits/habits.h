@@ -10,6 +10,8 @@
 /* memory.c */
 double sparse_after_dense(size_t size);
 double idle_threads(size_t threads);
+double new_threads(size_t threads);
+double busy_threads(size_t threads);
 double threads_take_turns(size_t size);
 double shrink_to_fit(size_t size);
 double grow_in_limit(size_t step);

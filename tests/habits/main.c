@@ -14,6 +14,8 @@ static const struct habit {
 } habits[] = {
     {"sparse_after_dense", sparse_after_dense, MIB, "MiB added"},
     {"idle_threads", idle_threads, 100, "MiB resident"},
+    {"new_threads", new_threads, 500, "KiB each"},
+    {"busy_threads", busy_threads, 8, "MiB at the peak"},
     {"threads_take_turns", threads_take_turns, 3000, "MiB at the peak"},
     {"shrink_to_fit", shrink_to_fit, 9000, "MiB resident"},
     {"grow_in_limit", grow_in_limit, 4 * KIB, "MiB short"},

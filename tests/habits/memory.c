@@ -2,6 +2,7 @@
 #include "habits.h"
 
 #include <err.h>
+#include <pthread.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -46,6 +47,49 @@ double idle_threads(size_t threads)
 {
     take_turns(threads, use_many_sizes, 40 * KIB);
     return resident_mib();
+}
+
+static void use_one_block(size_t size)
+{
+    free(filled(size));
+}
+
+/* What a thread costs that has used one block, with its stack. */
+double new_threads(size_t threads)
+{
+    take_turns(64, use_one_block, 64); /* which makes all the arenas */
+    double before = resident_mib();
+    take_turns(threads, use_one_block, 64);
+    return (resident_mib() - before) * KIB / (double)threads;
+}
+
+static pthread_barrier_t all_busy;
+
+/* Replaces blocks at random among 500, with as many between each two powers of two up to 32 KiB. */
+static void *replace_blocks(void *seed)
+{
+    unsigned random = (unsigned)(uintptr_t)seed;
+    void **blocks = new_table(500);
+    for (int step = 0; step < 50000; step++) {
+        void **block = &blocks[rand_r(&random) % 500];
+        size_t most = (size_t)16 << rand_r(&random) % 12;
+        free(*block);
+        *block = filled(1 + (size_t)rand_r(&random) % most);
+    }
+    pthread_barrier_wait(&all_busy);
+    return NULL;
+}
+
+double busy_threads(size_t threads)
+{
+    pthread_barrier_init(&all_busy, NULL, (unsigned)threads + 1);
+    for (uintptr_t seed = 1; seed <= threads; seed++) {
+        pthread_t thread;
+        if (pthread_create(&thread, NULL, replace_blocks, (void *)seed))
+            errx(2, "cannot start a thread");
+    }
+    pthread_barrier_wait(&all_busy);
+    return process_mib("status", "VmHWM:");
 }
 
 /* Each of six threads needs 48 MiB for a moment. */

@@ -158,7 +158,7 @@ bool cache_serves(struct cache *cache, uint32_t index)
            (index != NO_BIN && (cache->bins[index].limit != 0 || count_miss(cache, index)));
 }
 
-/* A miss stashes groups for half of what the limit leaves beside the quarantine. */
+/* A miss stashes groups for a quarter of what the limit leaves beside the quarantine. */
 static void refill(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
@@ -166,7 +166,7 @@ static void refill(struct cache *cache, uint32_t index)
         widen(cache, index);
         bin->fill = (uint8_t)fill_after_miss(bin->fill, config.policy.widest_group);
     }
-    uint32_t wanted = index < CLASS_COUNT ? (bin->limit - bin->depth) / 2U : 0, stashed = 0;
+    uint32_t wanted = index < CLASS_COUNT ? (bin->limit - bin->depth) / 4U : 0, stashed = 0;
     do {
         if (!ensure_spare_group(cache) ||
             (cache->spare_groups->count = fetch(cache, index, cache->spare_groups->entries)) == 0)

@@ -43,10 +43,8 @@ void cache_leave_ticking(struct cache *cache, size_t bytes, bool is_free)
     cache->until_tick -= is_free ? FREE_CALLS : cache->is_quiet ? QUIET_CALLS : 0;
     cache_leave(cache);
     decay_offset_growth(bytes);
-    if (!ticks)
-        return;
     /* Before the budget is spent, so that busy caches have room to grow. */
-    if (!budget_has_room(config.policy.cache_budget_bytes / 4))
+    if (ticks && !budget_has_room(config.policy.cache_budget_bytes / 4))
         caches_steal_budget(now_ms);
     decay_step(now_ms, quiet_ms);
 }
