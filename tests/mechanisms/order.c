@@ -58,7 +58,7 @@ static void check_small_steps(void *size)
                    MAX_STEPS / odds[is_widest ? PRESET_STRICT : preset()]);
 }
 
-/* The bound for `fast` is about four standard deviations from its mean, so chance alone would fail
+/* The bound for `default` is about three standard deviations from its mean, so chance alone would fail
  * a single sample now and then. A second child draws other numbers. */
 TEST(no_step_between_small_blocks_is_common)
 {
