@@ -139,7 +139,7 @@ static uint32_t fetch(struct cache *cache, uint32_t index, struct entry *entries
     for (uint32_t failures = 0; batch.count == 0 && (arena = arena_to_try(cache, failures)) != NULL;
          failures++)
         arena_fill(arena, index, &batch);
-    for (struct entry *entry = entries; entry < entries + batch.count; entry++) {
+    for (struct entry *entry = entries, *end = entry + batch.count; entry < end; entry++) {
         if (entry->canary == 0)
             entry->canary = canary_for(entry->block);
     }
