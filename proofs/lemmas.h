@@ -78,27 +78,6 @@
         }
     }
 
-    // m is 2^40 / d, rounded up. Its error, times x, stays below one step of the quotient.
-    /@ requires small: x < 0x100000 && 16 <= d <= 0x10000;
-       requires reciprocal: 0x10000000000 <= m * d < 0x10000000000 + d;
-       assigns \nothing;
-       ensures no_wrap: 0 <= x * m <= UINT64_MAX;
-       ensures division: x * m / 0x10000000000 == x / d;
-       ensures quotient: 0 <= x / d <= x && x / d * d <= x < x / d * d + d; @/
-    void lemma_reciprocal(uint64_t x, uint64_t d, uint64_t m)
-    {
-        lemma_division(x, d);
-        uint64_t q = x / d;
-        uint64_t r = x % d;
-        /@ assert parts: x == q * d + r && q == x / d; @/
-        /@ assert large: m >= 0x1000000; @/
-        uint64_t error = m * d - 0x10000000000;
-        lemma_product_order(error, d, q);
-        lemma_product_order(r, d, m);
-        /@ assert expanded: x * m == q * 0x10000000000 + q * error + r * m; @/
-        /@ assert between: q * 0x10000000000 <= x * m < (q + 1) * 0x10000000000; @/
-    }
-
     /@ requires bit: k < 64;
        assigns \nothing;
        ensures no_wrap: 0 <= (1 << k) <= UINT64_MAX; @/

@@ -2,12 +2,12 @@
 #include "locate.h"
 #include "tags.h"
 
-/* The address map's invariant is played here for one slab: its units have their entries, and all
- * others none. Returns the slot whose state word the validator reads, or SLAB_MAX_SLOTS where it does
- * not take the address for a block's start. `other` stands for any slot. */
+/* The validator's steps for any address that reads a unit of this slab, as one a whole table away does
+ * too. Returns the slot whose state word the validator reads, or SLAB_MAX_SLOTS where it does not take
+ * the address for a block's start. `other` stands for any slot. */
 /*@ requires layout: size_class < CLASS_COUNT && \valid_read(layouts + size_class) &&
                      layout_ok(layouts + size_class) && other < layouts[size_class].slot_count;
-    requires slab: slab % SLAB_UNIT_BYTES == 0 && slab < ADDRESS_LIMIT && 0 < record < ADDRESS_LIMIT;
+    requires slab: slab < ADDRESS_LIMIT && 0 < record < ADDRESS_LIMIT;
     assigns \nothing;
     ensures only_starts: \result != SLAB_MAX_SLOTS ==> \result < layouts[size_class].slot_count &&
         address == slab + block_start(layouts + size_class, \result);
@@ -17,22 +17,34 @@ uint32_t exactly_the_slots_are_found(const struct slab_layout *layouts, uint32_t
                                      uint64_t slab, uint64_t record, uint64_t address,
                                      uint32_t other)
 {
-    const struct slab_layout *layout = &layouts[size_class];
-    uint32_t other_offset = slot_offset(layout, other);
-    (void)other_offset;
-    uint64_t entry = 0;
-    if (address >= slab && (address - slab) / SLAB_UNIT_BYTES < layout->unit_count)
-        entry = unit_entry_make(record, size_class, (uint32_t)((address - slab) / SLAB_UNIT_BYTES));
-    //@ assert within: address >= slab ==> (address - slab) % SLAB_UNIT_BYTES == address % SLAB_UNIT_BYTES;
-    //@ assert offset: entry != 0 ==> offset_in_slab(entry, address) == address - slab;
-    //@ assert covered: address == slab + other_offset ==> entry != 0;
+    (void)other;
+    uint64_t first_block = slab + layouts[size_class].first_offset;
+    const struct slab_layout *layout =
+        &layouts[slab_word_class(slab_word_make(record, size_class))];
+    /* The validator lets this subtraction wrap. */
+    uint64_t distance =
+        address >= first_block ? address - first_block : UINT64_MAX - (first_block - address) + 1;
     //@ ghost lemma_product_order(other, layout->slot_count, layout->stride);
-    struct place place = locate_slot(layouts, entry, address);
-    /*@ assert found: address == slab + other_offset ==> place.is_in_slot && place.offset < layout->stride &&
-           place.slot * layout->stride + place.offset == other * layout->stride; */
-    //@ ghost if (place.slot < other) lemma_product_order(place.slot, other, layout->stride);
-    //@ ghost if (other < place.slot) lemma_product_order(other, place.slot, layout->stride);
-    return place.is_in_slot && place.offset == 0 ? place.slot : SLAB_MAX_SLOTS;
+    if (distance >= layout->span)
+        return SLAB_MAX_SLOTS;
+    //@ assert in_span: in_span(distance, layout->reciprocal, layout->stride, layout->slot_count);
+    //@ ghost if (distance == other * layout->stride) lemma_quotient(distance, layout->stride, other);
+    if (!slot_starts_at(distance, layout->reciprocal))
+        return SLAB_MAX_SLOTS;
+    uint32_t slot = (uint32_t)slot_at(distance, layout->reciprocal);
+    //@ ghost lemma_between(distance, layout->stride, slot);
+    //@ assert starts: distance == slot * layout->stride;
+    return slot;
+}
+
+/* A unit without a slab has 0 for its first block, and may keep the word of any class. An address that
+ * is within a span of 0 reads the first leaf, which is never made. */
+/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+    assigns \nothing;
+    ensures theorem: !\result; */
+bool an_empty_unit_admits_nothing(const struct slab_layout *layout, uint64_t address)
+{
+    return unit_root_index(address) != 0 && address < layout->span;
 }
 
 /* Of all 64-bit values, a live large block's word admits its start alone, and the search finds it at
@@ -47,22 +59,6 @@ bool exactly_the_large_start_is_valid(uint64_t word, uint64_t first_page, uint64
     return pointer_verdict(address, true, reaches ? first_page + state_detail(word) : 0,
                            reaches ? word : 0) == POINTER_VALID;
 }
-
-/*@ ghost
-    /@ requires unit: x % SLAB_UNIT_BYTES == 0 && is_alignment(alignment) && alignment <= SMALL_MAX_ALIGNMENT;
-       assigns \nothing;
-       ensures aligned: x % alignment == 0; @/
-    void lemma_unit_is_aligned(uint64_t x, uint64_t alignment)
-    {
-        if (alignment == 16) lemma_quotient(x, alignment, x / 16);
-        else if (alignment == 32) lemma_quotient(x, alignment, x / 32);
-        else if (alignment == 64) lemma_quotient(x, alignment, x / 64);
-        else if (alignment == 128) lemma_quotient(x, alignment, x / 128);
-        else if (alignment == 256) lemma_quotient(x, alignment, x / 256);
-        else if (alignment == 512) lemma_quotient(x, alignment, x / 512);
-        else if (alignment == 1024) lemma_quotient(x, alignment, x / 1024);
-        else lemma_quotient(x, alignment, x / 2048);
-    } */
 
 /* Blocks that are live together do not overlap, and each is aligned and as large as was asked. The
  * first two theorems put a block, with its seal, inside its slot or chunk. The third keeps slots and

@@ -2,16 +2,6 @@
 #include "marking.h"
 #include "locate.h"
 
-/*@ ghost
-    /@ requires rests: r < c && s < c;
-       assigns \nothing;
-       ensures same: a * c + r == b * c + s ==> a == b; @/
-    void lemma_same_quotient(uint64_t a, uint64_t r, uint64_t b, uint64_t s, uint64_t c)
-    {
-        if (a < b) lemma_product_order(a, b, c);
-        if (b < a) lemma_product_order(b, a, c);
-    } */
-
 /* A word that points into a slot's block, or just past it, passes the filter and leads to that slot's
  * state word. The address map's entry is played as in locate.c. */
 /*@ requires layout: size_class < CLASS_COUNT && \valid_read(layouts + size_class) &&
@@ -32,15 +22,11 @@ uint32_t a_pointer_finds_its_slot(const struct slab_layout *layouts, uint32_t si
         filter_passes(filter_with(filter, slab, layout->unit_count * SLAB_UNIT_BYTES), address);
     (void)passes;
     //@ assert passes: passes;
-    uint64_t entry =
-        unit_entry_make(record, size_class, (uint32_t)((address - slab) / SLAB_UNIT_BYTES));
-    //@ assert within: (address - slab) % SLAB_UNIT_BYTES == address % SLAB_UNIT_BYTES;
-    //@ assert offset: offset_in_slab(entry, address) == address - slab;
-    struct place place = locate_slot(layouts, entry, address);
-    /*@ assert found: place.is_in_slot && place.offset < layout->stride &&
-           place.slot * layout->stride + place.offset == slot * layout->stride + offset; */
-    //@ ghost lemma_same_quotient(place.slot, place.offset, slot, offset, layout->stride);
-    return place.slot;
+    layout = &layouts[slab_word_class(slab_word_make(record, size_class))];
+    uint64_t distance = address - (slab + layout->first_offset);
+    //@ assert in_span: distance < layout->span && in_span(distance, layout->reciprocal, layout->stride, layout->slot_count);
+    //@ ghost lemma_quotient(distance, layout->stride, slot);
+    return (uint32_t)slot_at(distance, layout->reciprocal);
 }
 
 /* Only a block that was in limbo when the sweep began, and that no word has spared, is released. */

@@ -17,8 +17,8 @@ bool writes_stay_in_the_slot(const struct slab_layout *layout, uintptr_t slab, u
                              size_t old_size, size_t size, uintptr_t address)
 {
     uintptr_t block = slab + slot_offset(layout, slot);
-    uintptr_t old_window = block + window_in_slot(layout->stride, old_size).offset;
-    uintptr_t window = block + window_in_slot(layout->stride, size).offset;
+    uintptr_t old_window = block + window_in_slot(layout->stride, layout->stride - old_size).offset;
+    uintptr_t window = block + window_in_slot(layout->stride, layout->stride - size).offset;
     struct extent tail = tail_extent(block, old_size, size);
     struct extent wiped = slot_extent(block, layout->stride);
     return address == block - 1 || (old_window <= address && address < old_window + CANARY_BYTES) ||

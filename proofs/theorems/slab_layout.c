@@ -9,7 +9,9 @@ uint32_t slots_round_trip(const struct slab_layout *layout, uint32_t slot, uint3
 {
     uint32_t offset = slot_offset(layout, slot) + within;
     //@ ghost lemma_quotient(offset - layout->first_offset, layout->stride, slot);
-    return slot_at(layout, offset);
+    //@ ghost lemma_product_order(slot, layout->slot_count, layout->stride);
+    //@ assert in_span: in_span(offset - layout->first_offset, layout->reciprocal, layout->stride, layout->slot_count);
+    return (uint32_t)slot_at(offset - layout->first_offset, layout->reciprocal);
 }
 
 /*@ requires layout: \valid_read(layout) && layout_ok(layout);
@@ -23,6 +25,7 @@ uint32_t blocks_are_aligned_as_strides(const struct slab_layout *layout, uint32_
 {
     uint32_t offset = slot_offset(layout, slot);
     //@ ghost uint32_t end = layout->unit_count * SLAB_UNIT_BYTES;
+    //@ ghost lemma_unit_is_aligned(end, alignment);
     //@ ghost lemma_steps_down(end, layout->stride, layout->slot_count - slot, alignment);
     return offset;
 }

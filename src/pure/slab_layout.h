@@ -30,11 +30,17 @@ struct slab_layout {
     predicate divides_by(integer reciprocal, integer stride, integer slot_count) =
         is_stride(stride) && 1 <= slot_count <= SLAB_MAX_SLOTS && slot_count * stride < reciprocal &&
         RECIPROCAL_ONE < reciprocal * stride <= RECIPROCAL_ONE + stride;
-    predicate layout_ok(struct slab_layout *l) =
-        is_stride(l->stride) && 1 <= l->unit_count <= SLAB_MAX_UNITS &&
-        1 <= l->slot_count <= SLAB_MAX_SLOTS &&
-        16 <= l->first_offset < 16 + l->stride && block_start(l, l->slot_count) == slab_end(l) &&
-        l->span == l->slot_count * l->stride && divides_by(l->reciprocal, l->stride, l->slot_count); */
+    predicate in_span(integer distance, integer reciprocal, integer stride, integer slot_count) =
+        divides_by(reciprocal, stride, slot_count) && distance < slot_count * stride;
+    predicate slots_fill(integer stride, integer slot_count, integer span, integer first_offset, integer units) =
+        1 <= units <= SLAB_MAX_UNITS && 16 <= first_offset < 16 + stride &&
+        span == slot_count * stride && first_offset + span == units * SLAB_UNIT_BYTES;
+    predicate layout_ok(struct slab_layout *l) = divides_by(l->reciprocal, l->stride, l->slot_count) &&
+        slots_fill(l->stride, l->slot_count, l->span, l->first_offset, l->unit_count); */
+
+#ifdef __FRAMAC__
+#include "slab_layout_logic.h"
+#endif
 
 /*@ requires stride: is_stride(stride);
     assigns \nothing;
@@ -63,9 +69,10 @@ static inline void slab_layout_init(struct slab_layout *layout, uint32_t stride)
     REQUIRE(stride >= 16 && stride <= STRIDE_MAX_BYTES && stride % 16 == 0);
     uint32_t units = slab_units_for(stride);
     //@ ghost lemma_division(units * SLAB_UNIT_BYTES - 16, stride);
-    //@ ghost lemma_division(RECIPROCAL_ONE, stride);
     uint32_t slots = (units * SLAB_UNIT_BYTES - 16) / stride;
     //@ ghost lemma_factor_order(slots, SLAB_MAX_SLOTS, stride);
+    //@ ghost lemma_small_error(stride, slots);
+    //@ assert fill: slots_fill(stride, slots, slots * stride, units * SLAB_UNIT_BYTES - slots * stride, units);
     layout->reciprocal = (uint32_t)(RECIPROCAL_ONE / stride + 1);
     layout->span = slots * stride;
     layout->stride = (uint16_t)stride;
@@ -79,11 +86,11 @@ static inline void slab_layout_init(struct slab_layout *layout, uint32_t stride)
 /*@ requires near: distance < SLAB_MAX_BYTES && reciprocal <= UINT32_MAX;
     assigns \nothing;
     ensures division: \forall integer stride, slot_count;
-        divides_by(reciprocal, stride, slot_count) && distance < slot_count * stride ==>
-            \result == distance / stride < slot_count; */
+        in_span(distance, reciprocal, stride, slot_count) ==> \result == distance / stride < slot_count; */
 static inline size_t slot_at(size_t distance, size_t reciprocal)
 {
     REQUIRE(distance < SLAB_MAX_BYTES);
+    //@ ghost lemma_any_reciprocal(distance, reciprocal);
     uint64_t product = distance * reciprocal;
     COMPUTE_ONCE(product);
     return product / RECIPROCAL_ONE;
@@ -92,11 +99,11 @@ static inline size_t slot_at(size_t distance, size_t reciprocal)
 /*@ requires near: distance < SLAB_MAX_BYTES && reciprocal <= UINT32_MAX;
     assigns \nothing;
     ensures exact: \forall integer stride, slot_count;
-        divides_by(reciprocal, stride, slot_count) && distance < slot_count * stride ==>
-            (\result <==> distance % stride == 0); */
+        in_span(distance, reciprocal, stride, slot_count) ==> (\result <==> distance % stride == 0); */
 static inline bool slot_starts_at(size_t distance, size_t reciprocal)
 {
     REQUIRE(distance < SLAB_MAX_BYTES);
+    //@ ghost lemma_any_reciprocal(distance, reciprocal);
     uint64_t product = distance * reciprocal;
     COMPUTE_ONCE(product);
     return (uint32_t)(product % RECIPROCAL_ONE) < (uint32_t)reciprocal;
@@ -129,7 +136,10 @@ static inline uint32_t slot_owning(const struct slab_layout *layout, uint32_t of
     uint32_t last_offset = layout->unit_count * SLAB_UNIT_BYTES - 1;
     size_t next_byte = size_clamp((size_t)offset + 1, layout->first_offset, last_offset);
     //@ ghost lemma_product_order(0, layout->slot_count, layout->stride);
+    //@ ghost size_t distance = next_byte - layout->first_offset;
+    //@ assert in_span: in_span(distance, layout->reciprocal, layout->stride, layout->slot_count);
     uint32_t slot = (uint32_t)slot_at(next_byte - layout->first_offset, layout->reciprocal);
+    //@ ghost lemma_between(distance, layout->stride, slot);
     //@ ghost lemma_factor_order(layout->slot_count - 1U, slot + 1, layout->stride);
     return slot;
 }
