@@ -142,6 +142,21 @@ void *dispatch_allocate(const struct call *call, struct request request)
     return block != NULL ? block : refuse(request.size);
 }
 
+/* Apart, so that the fast path does not pay for the stack protector. */
+static NEVER_INLINE void *allocate_slowly(size_t size, size_t capacity, size_t alignment,
+                                          const struct entry_point *from, const void *caller)
+{
+    return dispatch_allocate(&(struct call){.name = from->name, .caller = caller},
+                             (struct request){size, capacity, alignment, .family = from->family});
+}
+
+void *allocate_out_of_line(size_t size, size_t capacity, size_t alignment,
+                           const struct entry_point *from, const void *caller)
+{
+    void *block = turn_and_allocate(size, capacity, alignment, from);
+    return LIKELY(block != NULL) ? block : allocate_slowly(size, capacity, alignment, from, caller);
+}
+
 /* `trace` is NULL unless the block is watched. Its note must be closed before another thread can
  * get its address. Returns the weight that the sweep is owed. Its frame is its own, to be scrubbed. */
 static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t pointer,

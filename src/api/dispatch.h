@@ -23,6 +23,10 @@ bool dispatch_begin_reading(const char *name);
 void *dispatch_allocate(const struct call *call, struct request request);
 void *dispatch_reallocate(const struct call *call, void *pointer, size_t size);
 
+/* For what the inline path has not served: the fast path, and then the slow one. */
+void *allocate_out_of_line(size_t size, size_t capacity, size_t alignment,
+                           const struct entry_point *from, const void *caller);
+
 /* Frees a block without a lock, where the inline path could not. False for the slow path. */
 static inline bool try_free(void *pointer, size_t claimed_size, const struct entry_point *from)
 {

@@ -22,31 +22,17 @@ static const struct entry_point from_free = {"free", FAMILY_MALLOC, false};
 static const struct entry_point from_free_sized = {"free_sized", FAMILY_MALLOC, true};
 static const struct entry_point from_free_aligned = {"free_aligned_sized", FAMILY_MALLOC, true};
 
-static NEVER_INLINE void *allocate_slowly(size_t size, size_t capacity, size_t alignment,
-                                          const struct entry_point *from, const void *caller)
-{
-    return dispatch_allocate(&(struct call){.name = from->name, .caller = caller},
-                             (struct request){size, capacity, alignment, .family = FAMILY_MALLOC});
-}
-
-/* For what the inline path has not served. */
-static NEVER_INLINE void *allocate(size_t size, size_t capacity, size_t alignment,
-                                   const struct entry_point *from, const void *caller)
-{
-    void *block = turn_and_allocate(size, capacity, alignment, from);
-    return LIKELY(block != NULL) ? block : allocate_slowly(size, capacity, alignment, from, caller);
-}
-
 static void *allocate_aligned(const char *name, size_t size, size_t alignment, const void *caller)
 {
-    return allocate(size, size, size_max(alignment, MIN_ALIGNMENT),
-                    &(struct entry_point){name, FAMILY_MALLOC, false}, caller);
+    return allocate_out_of_line(size, size, size_max(alignment, MIN_ALIGNMENT),
+                                &(struct entry_point){name, FAMILY_MALLOC, false}, caller);
 }
 
 EXPORT void *malloc(size_t size)
 {
     void *block = fast_allocate(size, size, &from_malloc);
-    return block != NULL ? block : allocate(size, size, MIN_ALIGNMENT, &from_malloc, CALLER());
+    return block != NULL ? block
+                         : allocate_out_of_line(size, size, MIN_ALIGNMENT, &from_malloc, CALLER());
 }
 
 void *own_malloc(size_t size)
@@ -95,7 +81,7 @@ EXPORT void *calloc(size_t count, size_t element_bytes)
                                  (struct request){size, .family = FAMILY_MALLOC, .zeroed = true});
     void *block = fast_allocate(size, size, &from_calloc);
     if (block == NULL)
-        block = allocate(size, size, MIN_ALIGNMENT, &from_calloc, CALLER());
+        block = allocate_out_of_line(size, size, MIN_ALIGNMENT, &from_calloc, CALLER());
     return block != NULL ? memset(block, 0, size) : NULL;
 }
 
@@ -110,7 +96,9 @@ static NEVER_INLINE void *realloc_failed(void *pointer, const void *caller)
 static ALWAYS_INLINE void *allocate_for_realloc(size_t size, size_t capacity, const void *caller)
 {
     void *block = fast_allocate(size, capacity, &from_realloc);
-    return block != NULL ? block : allocate(size, capacity, MIN_ALIGNMENT, &from_realloc, caller);
+    return block != NULL
+               ? block
+               : allocate_out_of_line(size, capacity, MIN_ALIGNMENT, &from_realloc, caller);
 }
 
 EXPORT void *realloc(void *pointer, size_t size)

@@ -98,12 +98,7 @@ static void *try_new(enum form form, size_t size, size_t alignment, const void *
     if (is_any_replaced())
         return forward_to_malloc(form, size, alignment);
     struct entry_point from = {NEW_NAME(form), .family = FAMILY_OF(form)};
-    void *block = turn_and_allocate(size, size, size_max(alignment, MIN_ALIGNMENT), &from);
-    if (block != NULL)
-        return block;
-    return dispatch_allocate(
-        &(struct call){.name = NEW_NAME(form), .caller = caller},
-        (struct request){.size = size, .alignment = alignment, .family = FAMILY_OF(form)});
+    return allocate_out_of_line(size, size, size_max(alignment, MIN_ALIGNMENT), &from, caller);
 }
 
 static void *new_or_throw(enum form form, size_t size, size_t alignment, const void *caller)

@@ -158,9 +158,8 @@ static void check_free_pages(struct chunk chunk, int64_t *work)
     }
 }
 
-static void check_any_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+static void check_any_chunk(struct walk *walk, struct chunk chunk)
 {
-    (void)from_page;
     struct segment *segment = chunk.segment;
     bool is_slab = chunk_kind(chunk) == CHUNK_USED && segment->holds_slabs;
     if (chunk_is_in_limbo(chunk))

@@ -51,7 +51,7 @@ static void look_at_wide(struct block block, const uint64_t *state, struct walk 
         suspect(walk, block.start);
 }
 
-static void look_at_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+static void look_at_chunk(struct walk *walk, struct chunk chunk)
 {
     if (chunk_kind(chunk) != CHUNK_USED)
         return;
@@ -59,7 +59,7 @@ static void look_at_chunk(struct walk *walk, struct chunk chunk, uint32_t from_p
         const struct slab *slab = slab_of(chunk_address(chunk));
         walk->cursor->part = look_at_slab(slab, chunk_address(chunk), walk);
         if (walk->cursor->part < config.layouts[slab->size_class].slot_count)
-            walk->cursor->page = from_page;
+            walk->cursor->page = walk->from_page;
         return;
     }
     const uint64_t *state = &chunk.segment->state[chunk.page];

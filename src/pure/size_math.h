@@ -144,18 +144,6 @@ static inline uint32_t scale_random(uint16_t random, uint32_t bound)
     return (uint32_t)((uint64_t)random * bound / 65536);
 }
 
-/* The same for 8 bits. */
-/*@ requires bound: 0 < bound <= 256;
-    assigns \nothing;
-    ensures proportional: \result == random * bound / 256;
-    ensures in_range: \result < bound; */
-static inline uint32_t scale_random_byte(uint8_t random, uint32_t bound)
-{
-    REQUIRE(bound > 0 && bound <= 256);
-    //@ ghost lemma_product_order(random, 256, bound);
-    return random * bound / 256;
-}
-
 /* Whether `size` fits and leaves at most half of `capacity` unused. */
 /*@ assigns \nothing;
     ensures snug: \result <==> size <= capacity <= 2 * size + 1; */

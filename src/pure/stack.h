@@ -55,28 +55,3 @@ static inline void stack_swap(struct stack *stack, uint32_t a, uint32_t b)
     stack->entries[a] = stack->entries[b];
     stack->entries[b] = held;
 }
-
-/* Removes the `dropped` oldest entries and keeps the order of the rest. */
-/*@ requires stack: stack_ok(stack);
-    requires held: dropped <= stack->count;
-    assigns stack->count, stack->entries[0 .. stack->count - dropped - 1];
-    ensures stack: stack_ok(stack);
-    ensures count: stack->count == \old(stack->count) - dropped;
-    ensures order: \forall integer i;
-        0 <= i < stack->count ==> stack->entries[i] == \old(stack->entries[i + dropped]); */
-static inline void stack_drop_oldest(struct stack *stack, uint32_t dropped)
-{
-    REQUIRE(dropped <= stack->count && stack->count <= stack->limit);
-    uint32_t kept = stack->count - dropped;
-    struct entry *entries = stack->entries;
-    /*@ loop invariant in_range: i <= kept;
-        loop invariant moved: \forall integer j;
-            0 <= j < i ==> entries[j] == \at(stack->entries[j + dropped], Pre);
-        loop invariant waiting: \forall integer j;
-            i <= j < stack->count ==> entries[j] == \at(stack->entries[j], Pre);
-        loop assigns i, entries[0 .. kept - 1];
-        loop variant kept - i; */
-    for (uint32_t i = 0; i < kept; i++)
-        entries[i] = entries[i + dropped];
-    stack->count = kept;
-}

@@ -210,41 +210,32 @@ bool limbo_leaves_out(uintptr_t page_start)
             (slot_is_in_limbo(page_start) && slot_is_in_limbo(page_start + PAGE_BYTES - 1)));
 }
 
-static bool is_large(struct chunk chunk)
-{
-    return !chunk.segment->holds_slabs &&
-           (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk));
-}
-
 static bool is_slab(struct chunk chunk)
 {
     return chunk.segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED;
 }
 
-static void condemn_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+static void condemn_chunk(struct walk *walk, struct chunk chunk)
 {
-    (void)from_page;
     if (is_slab(chunk))
         condemn_slab(chunk, walk->context);
-    else if (is_large(chunk))
+    else if (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk))
         condemn_large(chunk, walk->context);
 }
 
-static void read_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+static void read_chunk(struct walk *walk, struct chunk chunk)
 {
-    (void)from_page;
     if (is_slab(chunk))
         read_slab(chunk, walk->context);
     else if (!chunk.segment->holds_slabs)
         walk->cursor->page = chunk.segment->committed_pages;
 }
 
-static void judge_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+static void judge_chunk(struct walk *walk, struct chunk chunk)
 {
-    (void)from_page;
     if (is_slab(chunk))
         judge_slab(chunk, walk->context);
-    else if (is_large(chunk))
+    else if (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk))
         judge_large(chunk, walk->context);
 }
 

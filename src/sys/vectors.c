@@ -21,10 +21,12 @@
 #define HAS_AES HAS(AES, "aes")
 #define TARGET_AVX2 __attribute__((target("avx2")))
 #define TARGET_AVX512 __attribute__((target("avx512f")))
+#define IS_ZERO_32(vector) __builtin_ia32_ptestz256((signed32)(vector), (signed32)(vector))
 #else
 #define HAS_AES ((getauxval(AT_HWCAP) & HWCAP_AES) != 0)
 #define TARGET_AVX2
 #define TARGET_AVX512
+#define IS_ZERO_32(vector) (((vector)[0] | (vector)[1] | (vector)[2] | (vector)[3]) == 0)
 #endif
 
 bool sys_has_aes(void)
@@ -41,6 +43,7 @@ enum vectors sys_vectors(void)
 }
 
 typedef uint64_t vector32 __attribute__((vector_size(32), aligned(1), may_alias));
+typedef long long signed32 __attribute__((vector_size(32)));
 typedef uint64_t vector64 __attribute__((vector_size(64), aligned(1), may_alias));
 
 enum {
@@ -60,7 +63,7 @@ static ALWAYS_INLINE TARGET_AVX2 bool avx2_step_is_zero(uintptr_t at)
 {
     const vector32 *v = (const vector32 *)at;
     vector32 any = v[0] | v[1] | v[2] | v[3] | v[4] | v[5] | v[6] | v[7];
-    return (any[0] | any[1] | any[2] | any[3]) == 0;
+    return IS_ZERO_32(any);
 }
 
 static ALWAYS_INLINE TARGET_AVX512 bool avx512_step_is_zero(uintptr_t at)
@@ -69,7 +72,7 @@ static ALWAYS_INLINE TARGET_AVX512 bool avx512_step_is_zero(uintptr_t at)
     vector64 any = v[0] | v[1] | v[2] | v[3];
     vector32 half =
         (vector32){any[0], any[1], any[2], any[3]} | (vector32){any[4], any[5], any[6], any[7]};
-    return (half[0] | half[1] | half[2] | half[3]) == 0;
+    return IS_ZERO_32(half);
 }
 
 static ALWAYS_INLINE bool base_brief_is_zero(uintptr_t start, size_t length)
@@ -143,7 +146,7 @@ static TARGET_AVX2 bool avx2_slots_are_zero(const struct entry *entries, const s
         OR_STEPS(vector32, any, 1)
     else
         OR_STEPS(vector32, any, 4)
-    return (any[0] | any[1] | any[2] | any[3]) == 0;
+    return IS_ZERO_32(any);
 }
 
 bool slots_are_zero(enum vectors vectors, const struct entry *entries, size_t count, size_t stride)

@@ -79,7 +79,7 @@ static ALWAYS_INLINE void middle_clear(uintptr_t start, size_t length)
 }
 #endif
 
-/* The next two take a multiple of 16 up to this length, and make no call. */
+/* The short_ and middle_ functions, which make no call, take a multiple of 16 up to this length. */
 static inline uint32_t inline_max_bytes(enum vectors vectors)
 {
     return vectors >= MIDDLE_VECTORS ? MIDDLE_MAX_BYTES : SHORT_MAX_BYTES;
@@ -89,12 +89,4 @@ static ALWAYS_INLINE bool inline_is_zero(uintptr_t start, size_t length)
 {
     return LIKELY(length <= SHORT_MAX_BYTES) ? short_is_zero(start, length)
                                              : middle_is_zero(start, length);
-}
-
-static ALWAYS_INLINE void inline_clear(uintptr_t start, size_t length)
-{
-    if (LIKELY(length <= SHORT_MAX_BYTES))
-        short_clear(start, length);
-    else
-        middle_clear(start, length);
 }

@@ -63,7 +63,10 @@ static void check_range(uint8_t *page, size_t offset, size_t length)
 {
     uint8_t *start = page + offset;
     memset(page, 0xff, page_size());
-    inline_clear((uintptr_t)start, length);
+    if (length <= SHORT_MAX_BYTES)
+        short_clear((uintptr_t)start, length);
+    else
+        middle_clear((uintptr_t)start, length);
     assert(all_bytes_are(page, offset, 0xff) && all_bytes_are(start, length, 0) &&
            all_bytes_are(start + length, page_size() - offset - length, 0xff));
     assert(inline_is_zero((uintptr_t)start, length));

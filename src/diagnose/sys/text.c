@@ -41,12 +41,6 @@ void text_add_signed(struct text *text, int64_t value)
     add_number(text, value < 0 ? -(uint64_t)value : (uint64_t)value, 10);
 }
 
-void text_add_hex(struct text *text, uint64_t value)
-{
-    text_add(text, "0x");
-    add_number(text, value, 16);
-}
-
 void text_add_escaped(struct text *text, const char *bytes, size_t length)
 {
     for (size_t i = 0; i < length; i++) {

@@ -18,7 +18,6 @@ struct text {
 void text_add(struct text *text, const char *string);
 void text_add_decimal(struct text *text, uint64_t value);
 void text_add_signed(struct text *text, int64_t value);
-void text_add_hex(struct text *text, uint64_t value);
 /* For text from users: control characters and bytes outside ASCII come out as \xNN. */
 void text_add_escaped(struct text *text, const char *bytes, size_t length);
 void text_flush(struct text *text);

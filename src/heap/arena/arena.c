@@ -38,7 +38,7 @@ void arena_consolidate(struct arena *arena)
     for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++) {
         struct stack *fastbin = &arena->fastbins[size_class];
         slabs_put(fastbin->entries, fastbin->count);
-        stack_drop_oldest(fastbin, fastbin->count);
+        fastbin->count = 0;
     }
     arena->fastbin_blocks = 0;
     arena->events[EVENT_CONSOLIDATE]++;

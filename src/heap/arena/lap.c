@@ -6,13 +6,13 @@ static bool has_work(const struct segment *segment, const struct purge *purge)
                             : segment->dirty_pages + segment->stamped_slabs > 0;
 }
 
-static void purge_chunk(struct walk *walk, struct chunk chunk, uint32_t from_page)
+static void purge_chunk(struct walk *walk, struct chunk chunk)
 {
     struct purge *purge = walk->context;
     if (!has_work(chunk.segment, purge))
         walk->cursor->page = chunk.segment->committed_pages;
     else if (chunk_is_free(chunk) || chunk_is_waiting(chunk))
-        walk->cursor->page = chunk_purge_from(chunk, from_page, purge);
+        walk->cursor->page = chunk_purge_from(chunk, walk->from_page, purge);
     else if (chunk.segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED && !purge->is_offset)
         slab_purge(slab_of(chunk_address(chunk)), purge);
     walk->is_stopped = purge->purged_pages >= purge->wanted_pages;

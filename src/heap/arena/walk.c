@@ -26,11 +26,11 @@ static bool walk_chunks(struct walk *walk, struct segment *segment)
         if (!goes_on(walk))
             return false;
         /* Chunks may have merged since the last slice, or in the last visit. */
-        uint32_t page = cursor->page;
-        if (page >= end)
-            chunk = chunk_holding(segment, page);
+        walk->from_page = cursor->page;
+        if (cursor->page >= end)
+            chunk = chunk_holding(segment, cursor->page);
         cursor->page = end = chunk.page + chunk_pages(chunk);
-        walk->on_chunk(walk, chunk, page);
+        walk->on_chunk(walk, chunk);
         if (cursor->page >= end)
             cursor->part = 0;
     }

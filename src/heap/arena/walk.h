@@ -22,14 +22,15 @@ struct walk {
     int64_t visit_work; /* what each visit costs at least */
     int64_t slice_work;
     void *context;
-    bool is_stopped; /* a visitor sets it to end the walk early */
+    uint32_t from_page; /* where the cursor stood in the chunk that is being visited */
+    bool is_stopped;    /* a visitor sets it to end the walk early */
 
     /* In place of waiting. A stage whose lock it refuses is left out, unless it stops the walk. */
     bool (*try_lock)(struct walk *walk, struct lock *lock);
     /* Returns whether it has finished. */
     bool (*on_arena)(struct walk *walk, struct arena *arena);
     /* The cursor has passed the chunk. To go on within it later, move the cursor's page back. */
-    void (*on_chunk)(struct walk *walk, struct chunk chunk, uint32_t from_page);
+    void (*on_chunk)(struct walk *walk, struct chunk chunk);
     void (*after_segment)(struct walk *walk, struct segment *segment);
     void (*on_huge)(struct walk *walk, struct huge *huge);
 };

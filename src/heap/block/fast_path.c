@@ -29,16 +29,6 @@ void *allocate_checked(size_t size, struct cache *cache, struct bin *bin,
     return (void *)block;
 }
 
-void free_lost_race(uintptr_t block, const struct entry_point *from)
-{
-    small_report_lost_race(block, from->name);
-}
-
-void free_broken_seal(uintptr_t block, const struct entry_point *from)
-{
-    small_report_broken_seal(block, from->name);
-}
-
 void free_by_turn(struct cache *cache, struct bin *bin)
 {
     turn_after_free(cache, bin);

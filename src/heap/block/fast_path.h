@@ -87,12 +87,9 @@ static ALWAYS_INLINE bool is_as_claimed(size_t word, uint32_t mask, size_t strid
            (!from->is_sized || LIKELY(claimed_size == stride - state_detail(word)));
 }
 
-/* The rare ends of fast_free, which it jumps to. The first two leave the section. The reports never
- * return, but a compiler that knew would call them, and give every free a stack frame for that. */
+/* The rare ends of fast_free, which it jumps to. Both leave the section. */
 void free_by_turn(struct cache *cache, struct bin *bin);
 void free_long(struct cache *cache, struct bin *bin, uintptr_t block);
-COLD void free_lost_race(uintptr_t block, const struct entry_point *from);
-COLD void free_broken_seal(uintptr_t block, const struct entry_point *from);
 
 _Static_assert(sizeof(struct bin) == CLASS_SCALE, "a slab's word holds the offset of its bin");
 
@@ -105,7 +102,7 @@ static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
     struct entry entry = {block, (uintptr_t)slot->state, 0};
     aes_block keyed = keyed_by_aes(block); /* before the swap, which later loads must wait for */
     if (!small_try_claim(slot, &word)) {
-        free_lost_race(block, from);
+        small_report_lost_race(block, from->name);
         return;
     }
     entry.canary = canary_shape(aes_low_word(keyed));
@@ -113,7 +110,7 @@ static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
     size_t stride = bin->stride;
     struct window window = window_in_slot(stride, state_detail(word));
     if (small_seal_is_broken(block, window, entry.canary) && config.policy.checks_seals) {
-        free_broken_seal(block, from);
+        small_report_broken_seal(block, from->name);
         return;
     }
     copy_to(destination, block, slot_size((uint32_t)stride, word));

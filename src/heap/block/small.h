@@ -7,9 +7,10 @@
 #include "heap/cache/turn.h"
 #include "pure/seal_window.h"
 
-/* `call` is the entry point's name, which the fast paths store only for a report. */
-COLD _Noreturn void small_report_lost_race(uintptr_t block, const char *call);
-COLD _Noreturn void small_report_broken_seal(uintptr_t block, const char *call);
+/* `call` is the entry point's name, which the fast paths store only for a report. Neither returns, but
+ * a compiler that knew would call them, and give every free a stack frame for that. */
+COLD void small_report_lost_race(uintptr_t block, const char *call);
+COLD void small_report_broken_seal(uintptr_t block, const char *call);
 
 static ALWAYS_INLINE loose_word *window_bytes(uintptr_t block, struct window window)
 {
