@@ -39,12 +39,13 @@ uint32_t exactly_the_slots_are_found(const struct slab_layout *layouts, uint32_t
 
 /* A unit without a slab has 0 for its first block, and may keep the word of any class. An address that
  * is within a span of 0 reads the first leaf, which is never made. */
-/*@ requires layout: \valid_read(layout) && layout_ok(layout);
+/*@ requires layout: \valid_read(layout) && layout_ok(layout) && address < layout->span;
     assigns \nothing;
-    ensures theorem: !\result; */
-bool an_empty_unit_admits_nothing(const struct slab_layout *layout, uint64_t address)
+    ensures theorem: \result == 0; */
+uint64_t an_empty_unit_admits_nothing(const struct slab_layout *layout, uint64_t address)
 {
-    return unit_root_index(address) != 0 && address < layout->span;
+    (void)layout;
+    return unit_root_index(address);
 }
 
 /* Of all 64-bit values, a live large block's word admits its start alone, and the search finds it at
