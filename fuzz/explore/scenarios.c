@@ -18,8 +18,8 @@
 #include <string.h>
 
 enum {
-    LEAN = 40,
-    MIDDLE = 1000, /* lean too, with fewer slots for the patrol to walk */
+    SHORT = 40,
+    MIDDLE = 1000, /* with fewer slots for the patrol to walk */
     LONG = 14000,  /* small, with few slots to a slab */
     LARGE = 20000,
     ROOMY = 80000, /* large, with pages to give back */
@@ -71,7 +71,7 @@ static void warm_up(void)
 
 static void get_a_cache(void)
 {
-    step(OP_allocate, 16, 1, LEAN);
+    step(OP_allocate, 16, 1, SHORT);
 }
 
 static void trim(void)
@@ -587,52 +587,52 @@ static void sweep_fork(size_t bytes)
 // clang-format off
 #pragma clang diagnostic ignored "-Wmissing-field-initializers"
 const struct scenario scenarios[] = {
-    {"revoke-trim",             calls_against_trim,      LEAN,   {2, 2}, {3, 2}},
+    {"revoke-trim",             calls_against_trim,      SHORT,  {2, 2}, {3, 2}},
     {"revoke-trim-large",       calls_against_trim,      LARGE,  {1, 2}, {2, 2}},
-    {"revoke-trim-no-barrier",  calls_against_trim,      LEAN,   {1, 2}, {2, 2}, .lacks_membarrier = true},
-    {"revoke-checker",          calls_against_checker,   LEAN,   {1, 2}, {2, 2}},
-    {"revoke-two-owners",       two_owners_against_trim, LEAN,   {1, 2}, {1, 4}},
-    {"revoke-decay",            calls_against_decay,     LEAN,   {1, 2}, {2, 2}, "decay_ms=40"},
-    {"revoke-decay-no-barrier", calls_against_decay,     LEAN,   {1, 2}, {2, 2}, "decay_ms=40", .lacks_membarrier = true},
-    {"revoke-decay-option-off", calls_against_decay,     LEAN,   {1, 2}, {2, 2}, "decay_ms=40,membarrier=0"},
-    {"two-frees-small",         two_frees,               LEAN,   {3, 3}, {5, 4}},
+    {"revoke-trim-no-barrier",  calls_against_trim,      SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
+    {"revoke-checker",          calls_against_checker,   SHORT,  {1, 2}, {2, 2}},
+    {"revoke-two-owners",       two_owners_against_trim, SHORT,  {1, 2}, {1, 4}},
+    {"revoke-decay",            calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40"},
+    {"revoke-decay-no-barrier", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40", .lacks_membarrier = true},
+    {"revoke-decay-option-off", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40,membarrier=0"},
+    {"two-frees-small",         two_frees,               SHORT,  {3, 3}, {5, 4}},
     {"two-frees-large",         two_frees,               LARGE,  {2, 2}, {2, 2}},
     {"two-frees-huge",          two_frees,               HUGE,   {1, 2}, {2, 2}},
     {"two-frees-recycled",      two_frees_recycled,      LONG,   {1, 2}, {2, 2}},
-    {"realloc-moves-small",     free_against_moving,     LEAN,   {2, 2}, {3, 3}},
+    {"realloc-moves-small",     free_against_moving,     SHORT,  {2, 2}, {3, 3}},
     {"realloc-moves-large",     free_against_moving,     LARGE,  {1, 2}, {2, 2}},
     {"realloc-moves-huge",      free_against_moving,     HUGE,   {1, 2}, {2, 2}},
-    {"realloc-stays-small",     free_against_resizing,   LEAN,   {2, 2}, {4, 3}},
+    {"realloc-stays-small",     free_against_resizing,   SHORT,  {2, 2}, {4, 3}},
     {"realloc-stays-large",     free_against_resizing,   LARGE,  {1, 2}, {2, 2}},
     {"realloc-recycled",        realloc_recycled,        LONG,   {1, 2}, {2, 2}},
-    {"publish-small",           publish_block,           LEAN,   {3, 3}, {6, 6}},
+    {"publish-small",           publish_block,           SHORT,  {3, 3}, {6, 6}},
     {"publish-large",           publish_block,           LARGE,  {1, 2}, {2, 2}},
-    {"publish-resized",         publish_resize,          LEAN,   {3, 3}, {5, 5}},
+    {"publish-resized",         publish_resize,          SHORT,  {3, 3}, {5, 5}},
     {"publish-slab",            publish_map_entry,       LONG,   {1, 2}, {2, 2}},
     {"publish-segment",         publish_map_entry,       LARGE,  {1, 2}, {2, 2}},
     {"publish-huge",            publish_map_entry,       HUGE,   {1, 2}, {2, 2}},
     {"publish-sampled",         publish_map_entry,       LONG,   {1, 2}, {2, 2}, "guard_sample=1"},
-    {"publish-cache",           publish_cache,           LEAN,   {1, 2}, {2, 2}},
-    {"publish-arena",           publish_arena,           LEAN,   {1, 2}, {2, 2}},
-    {"publish-start",           start_twice,             LEAN,   {1, 2}, {1, 4}},
+    {"publish-cache",           publish_cache,           SHORT,  {1, 2}, {2, 2}},
+    {"publish-arena",           publish_arena,           SHORT,  {1, 2}, {2, 2}},
+    {"publish-start",           start_twice,             SHORT,  {1, 2}, {1, 4}},
     {"share-slabs",             share_slabs,             LONG,   {1, 2}, {2, 1}, "arenas=1"},
     {"share-chunks",            share_chunks,            LARGE,  {1, 2}, {2, 1}, "arenas=1,cache_max=0,quarantine_bytes=0"},
-    {"exit-together",           exit_together,           LEAN,   {1, 2}, {2, 1}, "arenas=1"},
-    {"exit-trim",               exit_against_trim,       LEAN,   {2, 2}, {2, 2}},
-    {"exit-heir",               exit_against_heir,       LEAN,   {1, 2}, {2, 2}},
-    {"fork-parent",             fork_parent,             LEAN,   {1, 2}, {2, 2}},
-    {"fork-child",              fork_child,              LEAN,   {2, 2}, {2, 2}},
-    {"patrol-free-small",       patrol_free,             LEAN,   {1, 2}, {2, 2}, "patrol=4096"},
+    {"exit-together",           exit_together,           SHORT,  {1, 2}, {2, 1}, "arenas=1"},
+    {"exit-trim",               exit_against_trim,       SHORT,  {2, 2}, {2, 2}},
+    {"exit-heir",               exit_against_heir,       SHORT,  {1, 2}, {2, 2}},
+    {"fork-parent",             fork_parent,             SHORT,  {1, 2}, {2, 2}},
+    {"fork-child",              fork_child,              SHORT,  {2, 2}, {2, 2}},
+    {"patrol-free-small",       patrol_free,             SHORT,  {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-free-large",       patrol_free,             LARGE,  {2, 2}, {3, 2}, "patrol=4096"},
     {"patrol-free-guarded",     patrol_free,             LARGE,  {1, 2}, {2, 2}, "patrol=4096,guard_large=1"},
     {"patrol-free-huge",        patrol_free,             HUGE,   {1, 2}, {2, 2}, "patrol=4096"},
-    {"patrol-free-sampled",     patrol_free,             LEAN,   {1, 2}, {2, 2}, "patrol=4096,guard_sample=1"},
+    {"patrol-free-sampled",     patrol_free,             SHORT,  {1, 2}, {2, 2}, "patrol=4096,guard_sample=1"},
     {"patrol-resize-small",     patrol_resize,           MIDDLE, {2, 2}, {2, 2}, "patrol=4096"},
     {"patrol-resize-large",     patrol_resize,           LARGE,  {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-shrink-large",     patrol_shrink,           ROOMY,  {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-shrink-huge",      patrol_shrink,           HUGE,   {2, 2}, {2, 2}, "patrol=4096"},
     {"patrol-reissue",          patrol_reissue,          MIDDLE, {1, 2}, {2, 2}, "patrol=4096"},
-    {"patrol-suspects-small",   patrol_suspects,         LEAN,   {1, 2}, {2, 2}},
+    {"patrol-suspects-small",   patrol_suspects,         SHORT,  {1, 2}, {2, 2}},
     {"patrol-suspects-huge",    patrol_suspects,         HUGE,   {1, 2}, {2, 2}},
     {"patrol-new-arena",        patrol_new_arena,        LONG,   {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-exit-brief",       patrol_exit,             MIDDLE, {1, 2}, {2, 2}, "exit_check=1"},

@@ -148,7 +148,7 @@ static void unmap(uintptr_t start, size_t bytes)
 /* Once unmapped, the addresses are anybody's. A segment keeps the entries of its holes. */
 static void expect_no_huge_entry(uintptr_t start, size_t bytes)
 {
-    if (threads_run_freely || config.root == NULL)
+    if (threads_run_freely || config.region_roots == NULL)
         return;
     for (uintptr_t at = round_up(start, REGION_BYTES); at < start + bytes; at += REGION_BYTES)
         EXPECT(region_of(at) == NULL || !region_of(at)->is_huge);
@@ -160,7 +160,7 @@ bool sys_unmap(uintptr_t start, size_t bytes)
         shared_set(may_leak, true);
         /* A sweep would take the metadata that a failed start leaves behind for the program's memory,
          * and rightly spare what that points to. The model knows of no such pointers. */
-        if (config.root == NULL)
+        if (config.unit_roots == NULL)
             madvise((void *)start, bytes, MADV_DONTNEED);
         return false;
     }

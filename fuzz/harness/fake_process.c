@@ -13,7 +13,6 @@
 #include "sys/spawn.h"
 
 #include <errno.h>
-#include <stdio.h>
 #include <string.h>
 
 #define BOOT_MS 1000000
@@ -94,16 +93,9 @@ struct machine sys_machine(void)
     return (struct machine){program->page_bytes, program->address_limit_bytes, program->cpu_count};
 }
 
-/* Inputs are short, and with the default of `borrow` most would open only a few classes' bins. */
 const char *sys_getenv(const char *name)
 {
-    static const char *const borrowing[] = {"borrow=0,", "borrow=0,", "borrow=2,", ""};
-    static char options[sizeof "borrow=0," + sizeof session.program.options];
-    if (!session.is_open || strcmp(name, "REDOUBT_OPTIONS") != 0)
-        return NULL;
-    (void)snprintf(options, sizeof options, "%s%s", borrowing[session.program.seed / 2 % 4],
-                   session.program.options);
-    return options;
+    return session.is_open && strcmp(name, "REDOUBT_OPTIONS") == 0 ? session.program.options : NULL;
 }
 
 void sys_on_fork(void (*prepare)(void), void (*parent)(void), void (*child)(void))

@@ -33,7 +33,7 @@ static struct {
     unsigned running;
     char is_single_threaded;
     void (*on_exit)(void *value);
-} process = {.running = ENGINE};
+} process = {.running = ENGINE, .fibres[ENGINE].storage.section = NO_SECTION};
 
 static _Alignas(16) char stacks[MAX_THREADS][STACK_BYTES];
 
@@ -133,6 +133,7 @@ void fibre_start(unsigned index, void (*body)(void))
     fibre->context.uc_stack = (stack_t){.ss_sp = stack, .ss_size = STACK_BYTES};
     fibre->context.uc_link = NULL;
     makecontext(&fibre->context, fibre_main, 0);
+    fibre->storage = (struct thread){.section = NO_SECTION};
     fibre->body = body;
     fibre->stack = stack;
     fibre->stack_bytes = STACK_BYTES;
@@ -141,7 +142,8 @@ void fibre_start(unsigned index, void (*body)(void))
 
 void fibres_reset(void)
 {
-    process = (__typeof__(process)){.running = ENGINE};
+    process =
+        (__typeof__(process)){.running = ENGINE, .fibres[ENGINE].storage.section = NO_SECTION};
     store_buffers_reset();
 }
 

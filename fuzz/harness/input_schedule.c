@@ -57,7 +57,7 @@ static void run_actor(void)
         actor_linger();
         fibre_run_key_destructor();
         model.exits_ended++;
-        *sys_thread() = (struct thread){0};
+        *sys_thread() = (struct thread){.section = NO_SECTION};
     }
 }
 

@@ -7,9 +7,9 @@
 #include "threads.h"
 
 #include "api/start.h"
+#include "heap/cache/cache.h"
 #include "inspect/chores.h"
 #include "inspect/patrol.h"
-#include "sys/thread.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -155,13 +155,11 @@ static void run_tune(const struct step *step)
     fuzzed_mallopt(parameters[step->detail % LENGTH(parameters)], (int)step->size - 1);
 }
 
-/* Like a tick, a step needs a slow call. */
+/* A request that fails brings on a tick, and so a step. */
 bool operation_patrol_step(void)
 {
-    struct cache *cache = sys_thread()->cache;
-    if (cache == NULL)
+    if (own_cache() == NULL)
         return false;
-    cache->until_patrol = 0;
     EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
     return true;
 }

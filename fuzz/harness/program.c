@@ -27,7 +27,7 @@ static const struct {
     {"check_family", {"0", "1"}},
     {"quarantine", {"1", "2", "5", "200"}},
     {"quarantine_bytes", {"0", "64K", "256K", "64M"}},
-    {"quarantine_random", {"0", "1"}},
+    {"shuffle", {NULL, "40"}},
     {"guard_large", {"0", "1"}},
     {"guard_maps", {"0", "2", "8"}},
     {"light_guards", {"0"}},
@@ -65,7 +65,8 @@ static void decode_options(struct program *program, const struct input_header *h
     }
     if (header->version >= 3 && header->threads >= SWEEP_BIT)
         end += sprintf(end, "sweep=1,sweep_step=%s,", header->threads & 64 ? "4M" : "64K");
-    if (header->version >= 2 && shuffles[header->quirks / 32] != 0)
+    if (header->version >= 2 && shuffles[header->quirks / 32] != 0 &&
+        strstr(program->options, "shuffle=") == NULL)
         sprintf(end, "shuffle=%u,", shuffles[header->quirks / 32]);
 }
 
@@ -118,7 +119,9 @@ static size_t decode_size(unsigned scale, size_t value)
 static struct step decode_step(const struct input_step *raw, unsigned thread_count,
                                unsigned version)
 {
-    unsigned operation = raw->operation % (version >= 3 ? OPERATION_COUNT : OP_stray_access + 1);
+    static const unsigned last_operations[FORMAT_VERSION] = {OP_stray_access, OP_stray_access,
+                                                             OP_write_before_calloc, OP_late_write};
+    unsigned operation = raw->operation % (last_operations[version - 1] + 1);
     unsigned variant = raw->variant % 16;
     return (struct step){
         .operation = operation,

@@ -8,8 +8,8 @@
 /* Raise it with any change that gives existing inputs another meaning. Version 2 sets `shuffle` by
  * the top three bits of `quirks`, which version 1 ignores. Version 3 delays stores by the next two,
  * and adds the bugs after `stray_access`, warm-ups to bugs, the patrol to `check_heap`, chores to
- * `pass_time`, and sweeps. All are read. */
-#define FORMAT_VERSION 3
+ * `pass_time`, and sweeps. Version 4 adds `late_write`. All are read. */
+#define FORMAT_VERSION 4
 
 #define SWEEP_BIT 128U   /* of `threads` */
 #define WARM_UP_BIT 128U /* of a bug's `count` */
@@ -55,7 +55,7 @@ struct input_step {
     X(racing_free) X(double_free) X(size_after_free) X(interior_free) X(foreign_free) X(overflow)  \
     X(underflow) X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family)              \
     X(stale_cache) X(stray_access) X(unfreed_overflow) X(unreused_write) X(long_overflow)          \
-    X(hopeless_request) X(write_before_calloc)
+    X(hopeless_request) X(write_before_calloc) X(late_write)
 // clang-format on
 
 #define AS_OPERATION(name) OP_##name,

@@ -73,7 +73,7 @@ void threads_run(void)
 void threads_reset(void)
 {
     furthest_step = 0;
-    *sys_thread() = (struct thread){0};
+    *sys_thread() = (struct thread){.section = NO_SECTION};
 }
 
 /* Steps start in the program's order, so that the threads' work overlaps on any machine. */

@@ -22,8 +22,6 @@
 #define OFFSET_MIN_BYTES (256 * KIB)
 /* Work is bounded too, and a system call counts as much as purging this. */
 #define PURGE_COST_BYTES (48 * KIB)
-/* A block of 2049 bytes, in a slot that it borrows from the class for 4096. */
-#define FRESH_SLOT_MAX_SLACK 2111U
 #define HUGE_MAX_HEADROOM_BYTES (256 * KIB)
 /* What a request may need besides its own bytes: new metadata, and padding for an alignment. */
 #define FOOTPRINT_OVERHEAD_BYTES (512 * KIB)
@@ -96,11 +94,17 @@ static size_t rounding_bytes(void)
     return 2 * PAGE_BYTES + 3 * session.program.page_bytes;
 }
 
+/* One step between classes, or between those that the alignment divides. */
+static size_t most_spare_in_new_slot(const struct held *block)
+{
+    return size_max(size_max(block->alignment, MIN_ALIGNMENT), (block->size + 1) / 8) + 1;
+}
+
 static size_t most_spare_after_resize(enum tier tier, size_t size)
 {
-    /* With headroom, in a borrowed slot of twice that. */
+    /* A block that shrinks keeps its slot, down to half use. */
     if (tier == TIER_SMALL)
-        return size + size / 2 + 80;
+        return size + 31;
     if (tier == TIER_HUGE)
         return size_min(size / 16, HUGE_MAX_HEADROOM_BYTES) + rounding_bytes();
     /* A guarded chunk keeps its length, down to half use. */
@@ -207,7 +211,8 @@ void rules_after_allocation(const struct before *before, const struct held *bloc
     if (!can_look())
         return;
     struct fit fit = fit_of(block);
-    EXPECT(fit.spare_bytes <= (fit.tier == TIER_SMALL ? FRESH_SLOT_MAX_SLACK : rounding_bytes()));
+    EXPECT(fit.spare_bytes <=
+           (fit.tier == TIER_SMALL ? most_spare_in_new_slot(block) : rounding_bytes()));
     /* A call that has once been refused gives up everything. */
     if (actor->refusals != before->refusals || session.options.limit != 0)
         return;

@@ -99,7 +99,7 @@ static void check_chores(void)
 {
     if (!session.has_done_chores || !startup.is_done || model.has_lost_threads)
         return;
-    struct cache *cache = sys_thread()->cache;
+    struct cache *cache = own_cache();
     if (cache != NULL) {
         cache_enter(cache);
         cache_drain(cache, NULL);

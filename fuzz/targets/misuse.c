@@ -18,6 +18,8 @@
 
 /* The most allocations that are spent on getting a block's address again. */
 #define MAX_REUSE_TRIES 300U
+/* Written out, so that a change to the heap's constant cannot move it. */
+#define FULL_WAIT_MAX_STRIDE 1056U
 #define MAX_PATROL_STEPS 2000U
 #define MIB ((size_t)1 << 20)
 #define MAX_OVERFLOW_BYTES MIB
@@ -159,13 +161,21 @@ static void plant_racing_free(const struct step *step)
     finding("two frees of one block went unreported");
 }
 
+/* The later frees of its class that a small victim waits for. */
+static size_t least_wait(void)
+{
+    size_t depth = session.options.quarantine;
+    size_t stride = block_find(bug.victim.address).slot.stride;
+    return stride <= FULL_WAIT_MAX_STRIDE ? depth
+                                          : size_max(depth * FULL_WAIT_MAX_STRIDE / stride, 1);
+}
+
 /* The quarantine must keep the address from reuse, through as many frees as it promises. */
 static void plant_double_free(const struct step *step)
 {
+    size_t wait = step->detail & 4 && bug.tier == TIER_SMALL ? least_wait() : 0;
     call_releaser(step, &bug.victim, 0);
-    size_t wait = session.options.quarantine;
-    bool churns = step->detail & 4 && bug.tier == TIER_SMALL && bug.victim.size <= 2048;
-    for (size_t frees = 1; churns && frees < wait; frees++) {
+    for (size_t frees = 1; frees < wait; frees++) {
         uintptr_t other = allocate_alike();
         EXPECT(other != bug.victim.address);
         fuzzed_free((void *)other);
@@ -370,9 +380,8 @@ static void plant_unreused_write(const struct step *step)
 {
     only_if(bug.victim.size > 0 && bug.tier != TIER_HUGE &&
             config.policy.check_freed != CHECK_FREED_NEVER);
-    uint32_t size_class = bug.tier == TIER_SMALL
-                              ? unit_entry_class(block_find(bug.victim.address).slot.map_entry)
-                              : 0;
+    uint32_t size_class =
+        bug.tier == TIER_SMALL ? slab_word_class(block_find(bug.victim.address).slot.seen.word) : 0;
     call_releaser(step, &bug.victim, 0);
     *(uint8_t *)bug.victim.address = 1;
     bug.expected_kind = "write after free";
@@ -383,13 +392,13 @@ static void plant_unreused_write(const struct step *step)
         return;
     }
     run_patrol(step);
-    const struct cache *cache = sys_thread()->cache;
+    const struct cache *cache = own_cache();
     bool is_heap_small = config.ledger->footprint_bytes - config.ledger->metadata_bytes <= MIB / 2;
     only_if(step->detail & 1
                 ? session.options.exit_check == EXIT_CHECK_WHOLE || is_heap_small
                 : bug.tier == TIER_SMALL && bug.victim.size <= 2048 &&
                       step->releaser != WITH_cache_free && cache->bins[size_class].limit != 0 &&
-                      cache->committed_bytes < MIB / 4);
+                      cache->limit_bytes < MIB / 4);
 }
 
 /* From the victim into the nearest of some later blocks above it, which is then freed. */
@@ -452,7 +461,47 @@ static void plant_write_before_calloc(const struct step *step)
     threads_abandon();
 }
 
-/* The fast paths serve only a cache that has seen the size and is no longer wary. */
+static bool is_in_ready_group(const struct bin *bin, uintptr_t block)
+{
+    for (uint32_t i = 0; i < bin->left; i++) {
+        if (bin->ready->entries[bin->ready->order[i]].block == block)
+            return true;
+    }
+    return false;
+}
+
+/* A write to a small block, some calls after its free. `check_freed=1` must report it unless the block's
+ * group is the ready one by then, and `check_freed=2` even so. */
+static void plant_late_write(const struct step *step)
+{
+    only_if(bug.tier == TIER_SMALL && bug.victim.size > 0 && !session.options.sweep &&
+            config.policy.check_freed != CHECK_FREED_NEVER);
+    uint32_t size_class = slab_word_class(block_find(bug.victim.address).slot.seen.word);
+    call_releaser(step, &bug.victim, 0);
+    only_if(own_cache() != NULL);
+    const struct bin *bin = &own_cache()->bins[size_class];
+    bool is_whole = config.policy.check_freed == CHECK_FREED_WHOLE;
+    for (unsigned calls = step->detail; calls > 0 && !is_in_ready_group(bin, bug.victim.address);
+         calls--) {
+        uintptr_t other = allocate_alike();
+        only_if(other != bug.victim.address);
+        fuzzed_free((void *)other);
+    }
+    only_if((is_whole || !is_in_ready_group(bin, bug.victim.address)) &&
+            memory_is_readable(bug.victim.address));
+    *(uint8_t *)bug.victim.address = 1;
+    bug.expected_kind = "write after free";
+    for (unsigned try = 0; try < MAX_REUSE_TRIES; try++) {
+        uintptr_t other = allocate_alike();
+        EXPECT(other != bug.victim.address);
+        only_if(bug.victim.address - other + 1 > bug.victim.size + CANARY_BYTES);
+        if (step->form % 2 == 0)
+            fuzzed_free((void *)other);
+    }
+    threads_abandon();
+}
+
+/* The fast paths serve only a cache that has seen the size. */
 static void warm_up(const struct step *step)
 {
     struct cell_model *cell = model_take(step->cell + 1);
