@@ -53,9 +53,10 @@ static ALWAYS_INLINE struct bin *small_bin(struct cache *cache, size_t capacity)
 static ALWAYS_INLINE void *fast_allocate(size_t size, size_t capacity,
                                          const struct entry_point *from)
 {
-    struct cache *cache = (struct cache *)sys_thread()->section;
-    if (!section_try_enter(&cache->section))
+    struct section *section = sys_thread()->section;
+    if (!section_try_enter(section))
         return NULL;
+    struct cache *cache = (struct cache *)section;
     if (LIKELY(capacity < load_relaxed(&cache->section.size_limit))) {
         struct bin *bin = small_bin(cache, capacity);
         if (LIKELY(bin_can_take(bin)))
@@ -128,11 +129,12 @@ static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
 static ALWAYS_INLINE bool fast_free(void *pointer, size_t claimed_size,
                                     const struct entry_point *from, struct destination destination)
 {
-    struct cache *cache = (struct cache *)sys_thread()->section;
+    struct section *section = sys_thread()->section;
     uintptr_t block = (uintptr_t)pointer;
     struct slot slot;
-    if (!section_try_enter(&cache->section))
+    if (!section_try_enter(section))
         return false;
+    struct cache *cache = (struct cache *)section;
     if (slot_find_unit(block, &slot)) {
         struct bin *bin = bin_at(cache, slab_word_scaled_class(slot.seen.word));
         if (slot_find_start(block, load_relaxed(&bin->span), bin->reciprocal, &slot)) {
