@@ -8,6 +8,7 @@
 #include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/decay.h"
+#include "heap/cache/thread_cache.h"
 #include "sys/process.h"
 #include "sys/thread.h"
 
@@ -26,14 +27,18 @@ static void prepare(void)
 }
 
 /* Inherited blocks carry the canary secret, so it stays. Placement changes without a system call,
- * which a sandbox might refuse. */
-static void reseed(void)
+ * which a sandbox might refuse. A call that a signal has interrupted goes on with its ready group. */
+static void reseed(bool is_above_call)
 {
     config.ledger->random = ledger_random() ^ clock_ms();
     for (uint32_t index = 0; index < arena_count(); index++)
         arena_seed(arena_at(index));
-    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache))
-        cache_seed(cache);
+    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
+        if (is_above_call)
+            cache->random = ledger_random();
+        else
+            cache_seed(cache);
+    }
 }
 
 static void finish(bool in_child)
@@ -43,10 +48,11 @@ static void finish(bool in_child)
             sys_stdio_unlock(in_child);
         return;
     }
+    bool is_above_call = is_call_interrupted();
     heap_lock(&config.caches->lock);
     caches_end_aside(in_child);
     if (in_child) {
-        reseed();
+        reseed(is_above_call);
         decay_in_child();
     } else {
         (void)ledger_random(); /* so that the next child differs from this one */
