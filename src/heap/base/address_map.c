@@ -31,13 +31,17 @@ static bool add_region_leaf(struct region ***root)
 
 /* A segment lies within one leaf. That may be taken, by addresses a whole table away. The first leaf is
  * never made, or a low address would seem to lie in an empty unit's slab. */
-static bool add_unit_leaf(uintptr_t start)
+static bool claim_unit_root(uintptr_t start)
 {
     struct unit_root *root = &config.unit_roots[unit_root_index(start)];
     uintptr_t end = round_up(start + 1, UNIT_LEAF_BYTES), taken = 0;
-    if (root == config.unit_roots ||
-        (!compare_swap_acq_rel(&root->end, &taken, end) && taken != end))
-        return false;
+    return root != config.unit_roots &&
+           (compare_swap_acq_rel(&root->end, &taken, end) || taken == end);
+}
+
+static bool add_unit_leaf(uintptr_t start)
+{
+    struct unit_root *root = &config.unit_roots[unit_root_index(start)];
     struct unit *leaf = load_acquire(&root->leaf);
     if (leaf == NULL && (leaf = metadata_new_pages(LEAF_UNITS * sizeof *leaf)) != NULL)
         (void)compare_swap_acq_rel(&root->leaf, &(struct unit *){NULL}, leaf);
@@ -69,12 +73,17 @@ static bool is_vacant(uintptr_t start, uintptr_t end)
     return address >= end;
 }
 
+static bool claim_place(uintptr_t start, size_t bytes, enum region_use use)
+{
+    return is_vacant(start, start + bytes) && (use != FOR_SLABS || claim_unit_root(start));
+}
+
 /* `is_refused` says that no other place would have done either. */
-static bool reserve_at(uintptr_t hint, size_t bytes, bool *is_refused)
+static bool reserve_at(uintptr_t hint, size_t bytes, enum region_use use, bool *is_refused)
 {
     uintptr_t start = sys_reserve(hint, bytes);
     *is_refused = start == 0;
-    if (start == hint && is_vacant(start, start + bytes))
+    if (start == hint && claim_place(start, bytes, use))
         return true;
     if (start != 0)
         sys_unmap(start, bytes);
@@ -94,14 +103,14 @@ static uintptr_t reserve_in_window(size_t bytes, size_t alignment, enum region_u
     for (int try = 0; try < PLACEMENT_TRIES && !is_refused; try++, window *= 2) {
         size_t offset = ledger_random() % size_min(window, widest);
         uintptr_t hint = round_down(ledger->window_start + offset, alignment);
-        if (reserve_at(hint, bytes, &is_refused))
+        if (reserve_at(hint, bytes, use, &is_refused))
             return hint;
     }
     return 0;
 }
 
 /* The kernel offers the same hole each time, until the padding no longer fits in it. */
-static uintptr_t reserve_anywhere(size_t bytes, size_t alignment)
+static uintptr_t reserve_anywhere(size_t bytes, size_t alignment, enum region_use use)
 {
     size_t padding = alignment;
     for (int try = 0; try < PADDING_TRIES && padding <= ADDRESS_LIMIT; try++, padding *= 4) {
@@ -109,7 +118,7 @@ static uintptr_t reserve_anywhere(size_t bytes, size_t alignment)
         if (padded == 0)
             return 0;
         uintptr_t start = round_up(padded, alignment);
-        if (!is_vacant(start, start + bytes)) {
+        if (!claim_place(start, bytes, use)) {
             sys_unmap(padded, bytes + padding);
             continue;
         }
@@ -137,7 +146,7 @@ uintptr_t region_reserve(size_t bytes, size_t alignment, enum region_use use)
     alignment = size_max(alignment, REGION_BYTES);
     uintptr_t start = reserve_in_window(bytes, alignment, use);
     if (start == 0)
-        start = reserve_anywhere(bytes, alignment);
+        start = reserve_anywhere(bytes, alignment, use);
     if (start == 0 || !admit(start, bytes, use == FOR_SLABS))
         return 0;
     add_relaxed(&config.ledger->region_count, 1);
@@ -147,7 +156,7 @@ uintptr_t region_reserve(size_t bytes, size_t alignment, enum region_use use)
 bool region_extend(uintptr_t end, size_t added_bytes)
 {
     bool is_refused;
-    return reserve_at(end, added_bytes, &is_refused) && admit(end, added_bytes, false);
+    return reserve_at(end, added_bytes, FOR_HUGE, &is_refused) && admit(end, added_bytes, false);
 }
 
 void region_publish(uintptr_t start, size_t bytes, struct region *region)
