@@ -57,7 +57,8 @@ add_harness(explored SOURCES harness/fibres.c
     FLAGS -DREDOUBT_SCHEDULED -DREDOUBT_CHECKED -ffunction-sections
     ALLOCATOR_FLAGS ${tracing} ${copies_as_calls})
 add_executable(explore explore/main.c explore/choices.c explore/race.c explore/scenarios.c)
-target_link_libraries(explore PRIVATE explored -no-pie -Wl,--gc-sections,-z,now)
+# A static program has fewer mappings and pages for each fork to copy.
+target_link_libraries(explore PRIVATE explored -static -Wl,--gc-sections)
 
 function(add_fuzz_target name harness source)
     add_executable(fuzz_${name} targets/${source})

@@ -18,6 +18,7 @@ static struct {
     struct bounds bounds;
     struct bounds spent;
     job *jobs[RACE_MAX_THREADS]; /* those that have not ended */
+    job *handler;                /* until it runs */
     bool is_racing;
     unsigned points;
 } threads;
@@ -54,6 +55,12 @@ void sys_schedule_point(void)
         finding("deadlock: a thread polls for something that no other will do");
     if (!threads.is_racing)
         return;
+    if (threads.handler != NULL && choose(2, true) != 0) {
+        job *handler = threads.handler;
+        threads.handler = NULL;
+        narrate("is interrupted", true);
+        handler();
+    }
     unsigned ready[RACE_MAX_THREADS];
     unsigned count = list_ready(ready, true);
     unsigned taken = choose(count, threads.spent.preemptions < threads.bounds.preemptions);
@@ -133,6 +140,15 @@ void race(job *first, job *second, job *third)
     threads.is_racing = true;
     schedule_another();
     threads.is_racing = false;
+}
+
+void interrupt(job *interrupted, job *handler)
+{
+    threads.handler = handler;
+    fibres_set_single_threaded(true);
+    race(interrupted, NULL, NULL);
+    fibres_set_single_threaded(false);
+    threads.handler = NULL;
 }
 
 void race_close(void)

@@ -15,5 +15,8 @@ void race_open(struct bounds bounds);
 void on_thread(unsigned index, job *job);
 /* Runs the jobs on threads 0, 1 and 2, and returns once for each schedule. The third may be NULL. */
 void race(job *first, job *second, job *third);
+/* Runs a job on thread 0, and returns once for each schedule point at which `handler` can interrupt
+ * it, as that of a signal would. */
+void interrupt(job *interrupted, job *handler);
 /* Ends the threads. */
 void race_close(void);

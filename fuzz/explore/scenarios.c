@@ -10,6 +10,7 @@
 #include "harness/operations.h"
 #include "harness/session.h"
 #include "heap/arena/lap.h"
+#include "heap/base/ledger.h"
 #include "heap/cache/cache.h"
 #include "inspect/patrol.h"
 #include "inspect/patrol_live.h"
@@ -93,6 +94,20 @@ static void calls_against_trim(size_t bytes)
     race(allocate_and_free, trim, NULL);
 }
 
+/* Takes more than the ready group has left, and then fills a group. */
+static void cross_turns(void)
+{
+    step(OP_allocate, 8, 2, size);
+    step(OP_release, 0, 2, 0);
+}
+
+static void turns_against_trim(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    race(cross_turns, trim, NULL);
+}
+
 static void calls_against_checker(size_t bytes)
 {
     size = bytes;
@@ -115,7 +130,8 @@ static void decay_after(unsigned span_ms)
     EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
 }
 
-/* The first lap revokes the owner's cache, the second comes too soon, and the third drains it. */
+/* The first lap revokes the owner's cache, the second comes too soon, and the third drains it. With
+ * no cache budget, these ticks try to steal it instead. */
 static void decay_three_laps(void)
 {
     decay_after(10);
@@ -359,6 +375,25 @@ static void start_twice(size_t bytes)
     race(allocate_one, allocate_one, NULL);
 }
 
+/* The table of units cannot describe the first addresses of each stretch after which it repeats. */
+static void reserve_for_slabs(void)
+{
+    config.ledger->window_start = round_up(config.ledger->window_start, UNIT_TABLE_BYTES);
+    for (int try = 0; try < 64; try++) {
+        uintptr_t start = region_reserve(REGION_BYTES, REGION_BYTES, FOR_SLABS);
+        EXPECT(start != 0 && unit_leaf_of(start) != NULL && unit_leaf_of(0) == NULL);
+        region_unmap(start, REGION_BYTES);
+        region_end(0);
+    }
+}
+
+static void place_slabs(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, allocate_one);
+    on_thread(0, reserve_for_slabs);
+}
+
 /* Two threads in one arena. */
 
 static void both_do(size_t bytes, job *job)
@@ -445,6 +480,20 @@ static void fork_parent(size_t bytes)
 static void fork_child(size_t bytes)
 {
     fork_against_calls(bytes, fork_as_child);
+}
+
+static void fork_alone(void)
+{
+    fake_process.fork_prepare();
+    fake_process.fork_child();
+}
+
+/* The child returns from the handler, and finishes the call. */
+static void fork_in_handler(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    interrupt(cross_turns, fork_alone);
 }
 
 /* The patrol. With `patrol=4096` one step is a whole lap. */
@@ -590,11 +639,16 @@ const struct scenario scenarios[] = {
     {"revoke-trim",             calls_against_trim,      SHORT,  {2, 2}, {3, 2}},
     {"revoke-trim-large",       calls_against_trim,      LARGE,  {1, 2}, {2, 2}},
     {"revoke-trim-no-barrier",  calls_against_trim,      SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
+    {"revoke-trim-checked",     calls_against_trim,      SHORT,  {1, 2}, {2, 2}, "check_freed=2"},
+    {"revoke-turns",            turns_against_trim,      SHORT,  {1, 2}, {2, 2}},
+    {"revoke-turns-long",       turns_against_trim,      LONG,   {1, 2}, {2, 2}},
     {"revoke-checker",          calls_against_checker,   SHORT,  {1, 2}, {2, 2}},
     {"revoke-two-owners",       two_owners_against_trim, SHORT,  {1, 2}, {1, 4}},
     {"revoke-decay",            calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40"},
     {"revoke-decay-no-barrier", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40", .lacks_membarrier = true},
     {"revoke-decay-option-off", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40,membarrier=0"},
+    {"revoke-steal",            calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "cache_budget=0"},
+    {"revoke-steal-no-barrier", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "cache_budget=0", .lacks_membarrier = true},
     {"two-frees-small",         two_frees,               SHORT,  {3, 3}, {5, 4}},
     {"two-frees-large",         two_frees,               LARGE,  {2, 2}, {2, 2}},
     {"two-frees-huge",          two_frees,               HUGE,   {1, 2}, {2, 2}},
@@ -615,6 +669,7 @@ const struct scenario scenarios[] = {
     {"publish-cache",           publish_cache,           SHORT,  {1, 2}, {2, 2}},
     {"publish-arena",           publish_arena,           SHORT,  {1, 2}, {2, 2}},
     {"publish-start",           start_twice,             SHORT,  {1, 2}, {1, 4}},
+    {"place-slabs",             place_slabs,             SHORT,  {0, 0}, {0, 0}},
     {"share-slabs",             share_slabs,             LONG,   {1, 2}, {2, 1}, "arenas=1"},
     {"share-chunks",            share_chunks,            LARGE,  {1, 2}, {2, 1}, "arenas=1,cache_max=0,quarantine_bytes=0"},
     {"exit-together",           exit_together,           SHORT,  {1, 2}, {2, 1}, "arenas=1"},
@@ -622,6 +677,8 @@ const struct scenario scenarios[] = {
     {"exit-heir",               exit_against_heir,       SHORT,  {1, 2}, {2, 2}},
     {"fork-parent",             fork_parent,             SHORT,  {1, 2}, {2, 2}},
     {"fork-child",              fork_child,              SHORT,  {2, 2}, {2, 2}},
+    {"fork-in-handler",         fork_in_handler,         SHORT,  {0, 0}, {0, 0}},
+    {"fork-in-handler-long",    fork_in_handler,         LONG,   {0, 0}, {0, 0}},
     {"patrol-free-small",       patrol_free,             SHORT,  {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-free-large",       patrol_free,             LARGE,  {2, 2}, {3, 2}, "patrol=4096"},
     {"patrol-free-guarded",     patrol_free,             LARGE,  {1, 2}, {2, 2}, "patrol=4096,guard_large=1"},
