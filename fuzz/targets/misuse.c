@@ -182,6 +182,9 @@ static void plant_double_free(const struct step *step)
     }
     if (session.options.sweep && step->detail & 16)
         fuzzed_malloc_trim(0);
+    /* Enough to use up the ready group, and those that are ripe. */
+    for (unsigned try = 0; wait > 0 && try < step->form * MAX_REUSE_TRIES / 16; try++)
+        EXPECT(allocate_alike() != bug.victim.address);
     if (step->detail & 12)
         EXPECT(allocate_alike() != bug.victim.address);
     expect_on_giving_up("double free", bug.victim.address);

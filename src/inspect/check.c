@@ -58,40 +58,74 @@ static void mark_group(const struct group *group, uint32_t first, uint32_t end, 
     }
 }
 
-static void mark_bin(const struct bin *bin, uint32_t index, bool marked)
+static void check_open_bin(const struct bin *bin, uint32_t index)
 {
-    expect(bin->stop <= bin->left && (bin->room == 0) == (bin->size == 0) &&
-               (bin->span == 0 || bin->room != 0),
-           "a bin's fast paths stop in time", (uintptr_t)bin);
-    expect(bin->queued <= bin->limit + bin->group_blocks + config.policy.widest_group &&
-               (bin->limit != 0 || bin_held(bin) == 0),
+    uint32_t stride = bin_stride(index), least = limit_least(bin->depth, bin->group_blocks);
+    expect(bin->depth == depth_for(stride, config.policy.quarantine_depth) &&
+               bin->group_blocks == group_blocks_for(stride, config.policy.widest_group) &&
+               bin->group_blocks <= bin->fill && bin->fill <= config.policy.widest_group,
+           "a bin has the depth and the groups of its size", (uintptr_t)bin);
+    expect(least <= bin->limit &&
+               bin->limit <= least + size_min(GROWTH_MAX_BYTES / stride, GROWTH_MAX_BLOCKS) &&
+               bin->queued <= bin->limit + bin->group_blocks + config.policy.widest_group,
            "a bin keeps within its limit", (uintptr_t)bin);
-    for (uint32_t i = 0; i < bin->left; i++)
-        mark_group(bin->ready, bin->ready->order[i], bin->ready->order[i] + 1U, index, marked);
-    mark_group(bin->filling, bin->room, bin->size, index, marked);
-    uint32_t queued = 0;
-    uint64_t ripe_at = 0;
-    for (const struct group *group = bin->oldest; group != NULL; group = group->next) {
-        expect(ripe_at <= group->ripe_at && group->ripe_at <= bin->frees + bin->depth &&
-                   (group->next == NULL) == (group == bin->newest),
-               "a bin's groups ripen in order", (uintptr_t)bin);
-        mark_group(group, 0, group->count, index, marked);
-        ripe_at = group->ripe_at;
-        queued += group->count;
-    }
-    expect(queued == bin->queued, "a bin's counts add up", (uintptr_t)bin);
+    expect(bin->stop <= bin->left && (bin->room == 0) == (bin->size == 0) &&
+               bin->span ==
+                   (index < CLASS_COUNT && bin->room != 0 ? config.layouts[index].span : 0),
+           "a bin's fast paths stop in time", (uintptr_t)bin);
 }
 
-/* Returns by how much its bins' limits have grown. */
-static size_t mark_cache(const struct cache *cache, bool marked)
+/* Returns how many groups it has. */
+static size_t mark_bin(const struct bin *bin, uint32_t index, bool marked)
+{
+    for (uint32_t i = 0; i < bin->left; i++) {
+        uint32_t place = bin->ready->order[i];
+        expect(place < bin->ready->count, "a ready group's order names its blocks", (uintptr_t)bin);
+        mark_group(bin->ready, place, place + 1, index, marked);
+    }
+    mark_group(bin->filling, bin->room, bin->size, index, marked);
+    size_t groups = (size_t)(bin->ready != NULL) + (bin->size != 0);
+    uint32_t queued = 0;
+    bool has_waits = false;
+    for (const struct group *group = bin->oldest; group != NULL; group = group->next, groups++) {
+        queued += group->count;
+        uint64_t later_frees = (uint64_t)bin->queued - queued + bin_filled(bin);
+        has_waits |= group->ripe_at != 0;
+        expect(
+            (!has_waits || group->ripe_at + later_frees == bin->frees - bin->room + bin->depth) &&
+                (group->next == NULL) == (group == bin->newest),
+            "a group ripens with the frees that follow it", (uintptr_t)bin);
+        mark_group(group, 0, group->count, index, marked);
+    }
+    expect(queued == bin->queued, "a bin's counts add up", (uintptr_t)bin);
+    return groups;
+}
+
+static size_t count_groups(const struct group *stack)
+{
+    size_t groups = 0;
+    for (; stack != NULL; stack = stack->next)
+        groups++;
+    return groups;
+}
+
+/* Adds its groups to `*groups`, and returns by how much its bins' limits have grown. */
+static size_t mark_cache(const struct cache *cache, bool marked, size_t *groups)
 {
     size_t limit_bytes = 0, least_bytes = 0;
+    *groups += count_groups(cache->spare_groups);
     for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++) {
         const struct bin *bin = &cache->bins[index];
-        mark_bin(bin, index, marked);
+        if (bin->limit == 0) {
+            expect((bin->left | bin->stop | bin->room | bin->size | bin->queued | bin->span) == 0 &&
+                       bin->ready == NULL && bin->oldest == NULL,
+                   "a closed bin is empty", (uintptr_t)bin);
+            continue;
+        }
+        check_open_bin(bin, index);
+        *groups += mark_bin(bin, index, marked);
         limit_bytes += (size_t)bin->limit * bin_stride(index);
-        if (bin->limit != 0)
-            least_bytes += (size_t)limit_least(bin->depth, bin->group_blocks) * bin_stride(index);
+        least_bytes += (size_t)limit_least(bin->depth, bin->group_blocks) * bin_stride(index);
     }
     expect(limit_bytes == cache->limit_bytes, "a cache's byte counts add up", (uintptr_t)cache);
     expect(cache->until_tick <= TICK_CALLS, "a cache's next tick draws nearer", (uintptr_t)cache);
@@ -102,8 +136,9 @@ static void mark_all(bool marked)
 {
     size_t limit_bytes = 0;
     size_t grown_bytes = 0;
+    size_t groups = 0, made_groups = 0;
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        grown_bytes += mark_cache(cache, marked);
+        grown_bytes += mark_cache(cache, marked, &groups);
         limit_bytes += cache->kind != CACHE_SHARED ? cache->limit_bytes : 0;
     }
     expect(grown_bytes <= config.policy.cache_budget_bytes &&
@@ -122,7 +157,11 @@ static void mark_all(bool marked)
         }
         expect(blocks == arena->fastbin_blocks, "the fastbins' counts add up", (uintptr_t)arena);
         mark_unsorted(&arena->unsorted, marked);
+        groups += count_groups(arena->spare_groups);
+        made_groups += arena->made_groups;
     }
+    expect(groups == made_groups || caches_are_aside() || config.caches->has_lost_caches,
+           "a group is in exactly one place", 0);
 }
 
 static void check_huge(struct tally *tally)

@@ -17,6 +17,7 @@ struct arena {
     struct stack fastbins[CLASS_COUNT]; /* flushed blocks, not yet back in their slabs */
     size_t fastbin_blocks;
     struct group *spare_groups; /* from caches that have been drained */
+    size_t made_groups;
 
     struct zone large;
     size_t large_chunks; /* used ones: live, or in a cache */

@@ -66,10 +66,11 @@ static bool ensure_spare_group(struct cache *cache)
         return true;
     struct arena *arena = cache->arena;
     heap_lock(&arena->lock);
+    bool is_new = arena->spare_groups == NULL;
     struct group *group =
-        arena->spare_groups != NULL
-            ? group_pop(&arena->spare_groups)
-            : metadata_new(sizeof *group + config.policy.widest_group * sizeof *group->entries);
+        is_new ? metadata_new(sizeof *group + config.policy.widest_group * sizeof *group->entries)
+               : group_pop(&arena->spare_groups);
+    arena->made_groups += is_new && group != NULL;
     heap_unlock(&arena->lock);
     if (group != NULL)
         group_push(&cache->spare_groups, group);
