@@ -11,7 +11,7 @@
 #include "harness/session.h"
 #include "heap/arena/lap.h"
 #include "heap/base/ledger.h"
-#include "heap/cache/cache.h"
+#include "heap/cache/cache_pause.h"
 #include "inspect/patrol.h"
 #include "inspect/patrol_live.h"
 #include "sweep/sweep.h"
@@ -19,6 +19,7 @@
 #include <string.h>
 
 enum {
+    TINY = 8, /* of the class that an empty unit's word names */
     SHORT = 40,
     MIDDLE = 1000, /* with fewer slots for the patrol to walk */
     LONG = 14000,  /* small, with few slots to a slab */
@@ -106,6 +107,19 @@ static void turns_against_trim(size_t bytes)
     size = bytes;
     on_thread(0, warm_up);
     race(cross_turns, trim, NULL);
+}
+
+/* The half of a trim that empties the caches. */
+static void drain(void)
+{
+    caches_drain(true);
+}
+
+static void free_against_drain(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    race(free_one, drain, NULL);
 }
 
 static void calls_against_checker(size_t bytes)
@@ -441,6 +455,22 @@ static void exit_against_heir(size_t bytes)
     race(fibre_run_key_destructor, allocate_one, NULL);
 }
 
+static void leave_spare_groups(void)
+{
+    for (unsigned cell = 0; cell < 12; cell++)
+        step(OP_allocate, 16 + cell, 1, SHORT + cell * MIN_ALIGNMENT);
+    trim();
+}
+
+/* One thread returns groups to the arena, while the other takes some. */
+static void exit_against_refill(size_t bytes)
+{
+    size = bytes;
+    on_thread(1, leave_spare_groups);
+    on_thread(0, warm_up);
+    race(fibre_run_key_destructor, allocate_one, NULL);
+}
+
 /* The program's own handler may use the whole heap. */
 static void fork_as_parent(void)
 {
@@ -640,6 +670,7 @@ const struct scenario scenarios[] = {
     {"revoke-trim-large",       calls_against_trim,      LARGE,  {1, 2}, {2, 2}},
     {"revoke-trim-no-barrier",  calls_against_trim,      SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
     {"revoke-trim-checked",     calls_against_trim,      SHORT,  {1, 2}, {2, 2}, "check_freed=2"},
+    {"revoke-drain-no-aes",     free_against_drain,      SHORT,  {2, 2}, {3, 2}, "vectors=0"},
     {"revoke-turns",            turns_against_trim,      SHORT,  {1, 2}, {2, 2}},
     {"revoke-turns-long",       turns_against_trim,      LONG,   {1, 2}, {2, 2}},
     {"revoke-checker",          calls_against_checker,   SHORT,  {1, 2}, {2, 2}},
@@ -663,6 +694,7 @@ const struct scenario scenarios[] = {
     {"publish-large",           publish_block,           LARGE,  {1, 2}, {2, 2}},
     {"publish-resized",         publish_resize,          SHORT,  {3, 3}, {5, 5}},
     {"publish-slab",            publish_map_entry,       LONG,   {1, 2}, {2, 2}},
+    {"publish-slab-tiny",       publish_map_entry,       TINY,   {1, 2}, {2, 2}},
     {"publish-segment",         publish_map_entry,       LARGE,  {1, 2}, {2, 2}},
     {"publish-huge",            publish_map_entry,       HUGE,   {1, 2}, {2, 2}},
     {"publish-sampled",         publish_map_entry,       LONG,   {1, 2}, {2, 2}, "guard_sample=1"},
@@ -675,6 +707,7 @@ const struct scenario scenarios[] = {
     {"exit-together",           exit_together,           SHORT,  {1, 2}, {2, 1}, "arenas=1"},
     {"exit-trim",               exit_against_trim,       SHORT,  {2, 2}, {2, 2}},
     {"exit-heir",               exit_against_heir,       SHORT,  {1, 2}, {2, 2}},
+    {"exit-refill",             exit_against_refill,     SHORT,  {1, 2}, {2, 2}, "arenas=1"},
     {"fork-parent",             fork_parent,             SHORT,  {1, 2}, {2, 2}},
     {"fork-child",              fork_child,              SHORT,  {2, 2}, {2, 2}},
     {"fork-in-handler",         fork_in_handler,         SHORT,  {0, 0}, {0, 0}},
