@@ -24,7 +24,7 @@ void __asan_handle_no_return(void) // NOLINT(bugprone-reserved-identifier)
 static void run_scenario(void)
 {
     session.program = (struct program){.page_bytes = 4096,
-                                       .cpu_count = 1,
+                                       .cpu_count = 4,
                                        .address_limit_bytes = SIZE_MAX,
                                        .lacks_membarrier = scenario->lacks_membarrier};
     snprintf(session.program.options, sizeof session.program.options,

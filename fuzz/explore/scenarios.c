@@ -161,6 +161,26 @@ static void calls_against_decay(size_t bytes)
     race(allocate_and_free, decay_three_laps, NULL);
 }
 
+static void fall_quiet(void)
+{
+    warm_up();
+    decay_after(30);
+}
+
+/* The tick opens malloc's fast path again, which must not undo a revocation. */
+static void wake_and_free(void)
+{
+    decay_after(0);
+    free_one();
+}
+
+static void waking_against_drain(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, fall_quiet);
+    race(wake_and_free, drain, NULL);
+}
+
 /* Two calls that give up one block. */
 
 static uintptr_t victim;
@@ -671,6 +691,7 @@ const struct scenario scenarios[] = {
     {"revoke-trim-no-barrier",  calls_against_trim,      SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
     {"revoke-trim-checked",     calls_against_trim,      SHORT,  {1, 2}, {2, 2}, "check_freed=2"},
     {"revoke-drain-no-aes",     free_against_drain,      SHORT,  {2, 2}, {3, 2}, "vectors=0"},
+    {"revoke-drain-waking",     waking_against_drain,    SHORT,  {2, 0}, {2, 2}},
     {"revoke-turns",            turns_against_trim,      SHORT,  {1, 2}, {2, 2}},
     {"revoke-turns-long",       turns_against_trim,      LONG,   {1, 2}, {2, 2}},
     {"revoke-checker",          calls_against_checker,   SHORT,  {1, 2}, {2, 2}},

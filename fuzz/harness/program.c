@@ -1,6 +1,6 @@
 #include "program.h"
 
-#include "pure/size_class.h"
+#include "pure/size_math.h"
 #include "sys/compiler.h"
 
 #include <limits.h>
@@ -73,7 +73,7 @@ static void decode_options(struct program *program, const struct input_header *h
 static void decode_header(struct program *program, const struct input_header *header)
 {
     static const size_t pages[] = {4096, 4096, 16384, 65536};
-    static const unsigned cpus[] = {1, 2, 64};
+    static const unsigned cpus[] = {4, 8, 64}; /* each has an arena */
     static const size_t limits[] = {SIZE_MAX, 12 * MIB, 32 * MIB, 256 * MIB};
     static const unsigned miss_percents[] = {0, 25, 60, 90};
     program->thread_count = header->threads % MAX_THREADS + 1;
@@ -93,6 +93,20 @@ static void decode_header(struct program *program, const struct input_header *he
                               header->schedule[i] % MAX_THREADS % program->thread_count};
 }
 
+/* Written out, so that a change of classes leaves inputs their meaning. Every class's stride is here. */
+// clang-format off
+static const uint16_t strides[] = {
+    16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 240, 256,
+    272, 288, 320, 352, 384, 416, 448, 480, 512,
+    528, 576, 640, 704, 768, 832, 896, 960, 1024,
+    1040, 1152, 1280, 1408, 1536, 1664, 1792, 1920, 2048,
+    2112, 2304, 2560, 2816, 3072, 3328, 3584, 3840, 4096,
+    4160, 4608, 5120, 5632, 6144, 6656, 7168, 7680, 8192,
+    8256, 9216, 10240, 11264, 12288, 13312, 14336, 15360, 16384,
+    16448,
+};
+// clang-format on
+
 /* Each scale but the linear ones aims at the edges of something. */
 static size_t decode_size(unsigned scale, size_t value)
 {
@@ -100,7 +114,7 @@ static size_t decode_size(unsigned scale, size_t value)
     case 0:
         return value % 128;
     case 1:
-        return class_stride(value / 8 % CLASS_COUNT) - value % 8;
+        return PICK(strides, value / 8) - value % 8;
     case 2:
         return 2 * value;
     case 3:

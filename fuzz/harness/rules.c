@@ -97,7 +97,8 @@ static size_t rounding_bytes(void)
 /* One step between classes, or between those that the alignment divides. */
 static size_t most_spare_in_new_slot(const struct held *block)
 {
-    return size_max(size_max(block->alignment, MIN_ALIGNMENT), (block->size + 1) / 8) + 1;
+    size_t step = (block->size + 1) / (block->size + 1 < 1280 ? 8 : 5);
+    return size_max(size_max(block->alignment, MIN_ALIGNMENT), step) + 1;
 }
 
 static size_t most_spare_after_resize(enum tier tier, size_t size)
