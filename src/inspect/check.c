@@ -86,11 +86,13 @@ static size_t mark_bin(const struct bin *bin, uint32_t index, bool marked)
     mark_group(bin->filling, bin->room, bin->size, index, marked);
     size_t groups = (size_t)(bin->ready != NULL) + (bin->size != 0);
     uint32_t queued = 0;
+    uint32_t freed = bin_filled(bin);
     bool has_waits = false;
     for (const struct group *group = bin->oldest; group != NULL; group = group->next, groups++) {
         queued += group->count;
         uint64_t later_frees = (uint64_t)bin->queued - queued + bin_filled(bin);
         has_waits |= group->ripe_at != 0;
+        freed += has_waits ? group->count : 0;
         expect(
             (!has_waits || group->ripe_at + later_frees == bin->frees - bin->room + bin->depth) &&
                 (group->next == NULL) == (group == bin->newest),
@@ -98,6 +100,8 @@ static size_t mark_bin(const struct bin *bin, uint32_t index, bool marked)
         mark_group(group, 0, group->count, index, marked);
     }
     expect(queued == bin->queued, "a bin's counts add up", (uintptr_t)bin);
+    expect(freed >= size_min(bin->frees - bin->room, bin->depth),
+           "a bin's newest frees are still in quarantine", (uintptr_t)bin);
     return groups;
 }
 
