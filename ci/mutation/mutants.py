@@ -24,8 +24,8 @@ class Mutant:
         return self.file.startswith("src/pure/")
 
     @property
-    def is_concurrent(self) -> bool:
-        return self.name.startswith(("race-", "order-"))
+    def is_explored(self) -> bool:
+        return self.name.startswith(("race-", "order-", "place-"))
 
     def applied_to(self, tree: Path) -> str:
         """The file's text with the bug in it. Layout does not count, so reformatting is free."""

@@ -74,7 +74,7 @@ def check_baseline(bench: Bench, mutants: list[Mutant], methods: list[str]) -> N
 def try_mutant(bench: Bench, mutant: Mutant, methods: list[str]) -> Catches:
     runs = {
         "proofs": lambda: bench.proofs(mutant),
-        "exploring": lambda: bench.exploring() if mutant.is_concurrent else None,
+        "exploring": lambda: bench.exploring() if mutant.is_explored else None,
         "fuzzing": lambda: bench.replaying() or bench.searching(),
         "tests": bench.tests,
     }
@@ -87,7 +87,7 @@ def print_row(name: str, cells: list[str]) -> None:
 
 
 def applies(method: str, mutant: Mutant) -> bool:
-    return {"proofs": mutant.is_pure, "exploring": mutant.is_concurrent}.get(method, True)
+    return {"proofs": mutant.is_pure, "exploring": mutant.is_explored}.get(method, True)
 
 
 def describe(mutant: Mutant, method: str, catch: str | None) -> str:
