@@ -171,6 +171,7 @@ static void fall_quiet(void)
 static void wake_and_free(void)
 {
     decay_after(0);
+    schedule_sleep(1); /* which saves a preemption */
     free_one();
 }
 

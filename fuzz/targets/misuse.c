@@ -125,11 +125,14 @@ static void expect_on_giving_up(const char *kind, uintptr_t address)
     give_up(bug.step, block);
 }
 
-/* Gives up when memory is short, because then the quarantines are drained. */
+/* Gives up when memory is short, because then the quarantines are drained. Unlike memalign, malloc
+ * has an inline path. */
 static uintptr_t allocate_alike(void)
 {
     unsigned refusals = actor->refusals;
-    void *block = fuzzed_memalign(bug.victim.alignment, bug.victim.size);
+    void *block = bug.step->allocator == BY_malloc && bug.victim.alignment <= MIN_ALIGNMENT
+                      ? fuzzed_malloc(bug.victim.size)
+                      : fuzzed_memalign(bug.victim.alignment, bug.victim.size);
     only_if(block != NULL && actor->refusals == refusals && session.options.limit == 0);
     return (uintptr_t)block;
 }
