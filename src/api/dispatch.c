@@ -115,7 +115,7 @@ static void *allocate(const struct call *call, struct request request)
                                     request.alignment, 0};
         if (block == 0 && config.policy.sweeps && request_is_possible(&request) &&
             !shortage_is_wild(&shortage)) {
-            sweeping_judge_all();
+            sweeping_end_call(WHOLE_SWEEP);
             block = try_allocate(call, &request);
         }
         while (block == 0 && request_is_possible(&request) && heap_make_room(&shortage))

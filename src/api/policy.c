@@ -95,7 +95,7 @@ static void derive_holding(struct policy *policy, const struct options *options)
         cached_max_bytes != 0 ? (uint32_t)(cached_max_bytes / PAGE_BYTES + 1) : 0;
 
     policy->quarantine_depth = (uint32_t)options->quarantine;
-    /* A uniform order among this many is as hard to guess as a sliding draw among `shuffle`. */
+    /* A random order among this many is as hard to guess as a sliding draw among `shuffle`. */
     policy->widest_group = (uint32_t)(options->shuffle * 8 / 5);
     /* Whoever pays for the widest shuffle wants the other placement to be hard to guess as well. */
     policy->scatters = policy->widest_group == GROUP_MAX_BLOCKS;

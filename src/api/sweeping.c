@@ -11,18 +11,10 @@ void sweeping_end_call(size_t freed_bytes)
         return;
     const char *call = sys_thread()->call;
     sys_thread()->call = "sweep";
-    sweep_pay(freed_bytes);
-    sys_thread()->call = call;
-    report_failed_sweep();
-    sweep_scrub_stack();
-}
-
-void sweeping_judge_all(void)
-{
-    sweep_scrub_stack();
-    const char *call = sys_thread()->call;
-    sys_thread()->call = "sweep";
-    sweep_whole();
+    if (freed_bytes == WHOLE_SWEEP)
+        sweep_whole();
+    else
+        sweep_pay(freed_bytes);
     sys_thread()->call = call;
     report_failed_sweep();
     sweep_scrub_stack();

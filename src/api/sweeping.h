@@ -2,8 +2,10 @@
 #pragma once
 
 #include <stddef.h>
+#include <stdint.h>
 
-/* After a slow free. `freed_bytes` is the weight that its cache has sent to limbo, or 0. */
+#define WHOLE_SWEEP SIZE_MAX
+
+/* After a slow free, `freed_bytes` is the weight that its cache has sent to limbo, or 0. Before a trim or
+ * a refusal it is WHOLE_SWEEP. */
 void sweeping_end_call(size_t freed_bytes);
-/* Before a trim, or a refusal. */
-void sweeping_judge_all(void);

@@ -38,6 +38,6 @@ EXPORT int malloc_trim(size_t pad_bytes)
     if (!dispatch_begin("malloc_trim"))
         return 0;
     if (config.policy.sweeps)
-        sweeping_judge_all();
+        sweeping_end_call(WHOLE_SWEEP);
     return heap_trim(false);
 }

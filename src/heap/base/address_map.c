@@ -20,12 +20,12 @@ bool address_map_start(void)
     return config.unit_roots != NULL && config.region_roots != NULL;
 }
 
-/* Here and below, the loser of a race for a leaf wastes addresses, but no memory. */
-static bool add_region_leaf(struct region ***root)
+/* The loser of a race for a leaf wastes addresses, but no memory. */
+static bool add_leaf(void **root, size_t bytes)
 {
-    struct region **leaf = load_acquire(root);
-    if (leaf == NULL && (leaf = metadata_new_pages(LEAF_REGIONS * sizeof *leaf)) != NULL)
-        (void)compare_swap_acq_rel(root, &(struct region **){NULL}, leaf);
+    void *leaf = load_acquire(root);
+    if (leaf == NULL && (leaf = metadata_new_pages(bytes)) != NULL)
+        (void)compare_swap_acq_rel(root, &(void *){NULL}, leaf);
     return leaf != NULL;
 }
 
@@ -39,15 +39,6 @@ static bool claim_unit_root(uintptr_t start)
            (compare_swap_acq_rel(&root->end, &taken, end) || taken == end);
 }
 
-static bool add_unit_leaf(uintptr_t start)
-{
-    struct unit_root *root = &config.unit_roots[unit_root_index(start)];
-    struct unit *leaf = load_acquire(&root->leaf);
-    if (leaf == NULL && (leaf = metadata_new_pages(LEAF_UNITS * sizeof *leaf)) != NULL)
-        (void)compare_swap_acq_rel(&root->leaf, &(struct unit *){NULL}, leaf);
-    return leaf != NULL;
-}
-
 static bool add_leaves(uintptr_t start, size_t bytes, bool for_slabs)
 {
     if (start + bytes > ADDRESS_LIMIT)
@@ -58,10 +49,11 @@ static bool add_leaves(uintptr_t start, size_t bytes, bool for_slabs)
         return false;
     for (uint64_t index = region_root_index(start); index <= region_root_index(start + bytes - 1);
          index++) {
-        if (!add_region_leaf(&config.region_roots[index]))
+        if (!add_leaf(&config.region_roots[index], LEAF_REGIONS * sizeof(struct region *)))
             return false;
     }
-    return !for_slabs || add_unit_leaf(start);
+    return !for_slabs || add_leaf(&config.unit_roots[unit_root_index(start)].leaf,
+                                  LEAF_UNITS * sizeof(struct unit));
 }
 
 /* The kernel takes a segment's holes for free addresses, but their entries in the table are in use. */

@@ -19,8 +19,8 @@ struct unit {
 };
 
 struct unit_root {
-    struct unit *leaf; /* of LEAF_UNITS */
-    uintptr_t end;     /* of the addresses that it serves, for good; 0 while it serves none */
+    void *leaf;    /* of LEAF_UNITS units */
+    uintptr_t end; /* of the addresses that it serves, for good; 0 while it serves none */
 };
 
 /* NULL where there is no leaf. */
@@ -46,7 +46,8 @@ static inline struct region *region_of(uintptr_t address)
 /* For an address in a region. */
 static inline struct region **region_entry_of(uintptr_t address)
 {
-    return &load_acquire(&config.region_roots[region_root_index(address)])[region_index(address)];
+    struct region **leaf = load_acquire(&config.region_roots[region_root_index(address)]);
+    return &leaf[region_index(address)];
 }
 
 bool address_map_start(void);

@@ -28,7 +28,7 @@ struct config {
     _Alignas(CONFIG_ALIGNMENT) unsigned char annex[224]; /* for the layers above the heap */
     aes_block keys[AES_ROUNDS + 1];                      /* secret; see random.h */
     struct unit_root *unit_roots;
-    struct region ***region_roots;
+    void **region_roots;
     const char *single_threaded;
     vdso_clock *clock;
     struct policy policy;

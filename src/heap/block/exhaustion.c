@@ -1,6 +1,5 @@
 #include "heap/block/exhaustion.h"
 
-#include "heap/arena/arena_list.h"
 #include "heap/arena/huge.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
@@ -37,23 +36,16 @@ static uint32_t needed_pages(struct chunk chunk)
 }
 
 /* The pause keeps a live chunk in place while the arena's lock is let go. */
-static void shed_large_headroom(struct arena *arena)
+static void shed_large_headroom(struct walk *walk, struct chunk chunk)
 {
-    heap_lock(&arena->lock);
-    for (uint32_t number = 0; number < arena->large.segment_count; number++) {
-        for (struct chunk chunk = {zone_segment(&arena->large, number), 0};
-             chunk.page < chunk.segment->tiles.tags.page_count; chunk.page += chunk_pages(chunk)) {
-            uint32_t pages = needed_pages(chunk);
-            if (pages + config.policy.large_guard_pages < chunk_pages(chunk) &&
-                large_unguard(chunk)) {
-                heap_unlock(&arena->lock);
-                arena_give_large(chunk, pages);
-                large_guard(chunk);
-                heap_lock(&arena->lock);
-            }
-        }
+    (void)walk;
+    uint32_t pages = chunk.segment->holds_slabs ? chunk_pages(chunk) : needed_pages(chunk);
+    if (pages + config.policy.large_guard_pages < chunk_pages(chunk) && large_unguard(chunk)) {
+        heap_unlock(&arena_of_chunk(chunk)->lock);
+        arena_give_large(chunk, pages);
+        large_guard(chunk);
+        heap_lock(&arena_of_chunk(chunk)->lock);
     }
-    heap_unlock(&arena->lock);
 }
 
 /* With all caches paused no block is claimed, and no record comes or goes but the quarantine's. */
@@ -72,8 +64,7 @@ static void shed_headroom(void)
 {
     caches_pause();
     if (config.policy.checks_seals && !caches_are_aside()) {
-        for (uint32_t index = 0; index < arena_count(); index++)
-            shed_large_headroom(arena_at(index));
+        walk_heap(&(struct walk){WHOLE_HEAP, .on_chunk = shed_large_headroom});
         shed_huge_headroom();
     }
     caches_resume();
