@@ -101,7 +101,7 @@ static void check_caches(int64_t *work, bool reaches_threads)
 {
     if (reaches_threads)
         caches_pause();
-    else if (!patrol_lock(&config.caches->lock, true))
+    else if (!patrol_lock(&config.caches->lock))
         return;
     for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
         if (reaches_threads) {

@@ -16,12 +16,12 @@ enum {
     EXIT_LOCK_POLL_US = 50,
 };
 
-/* A step never waits for a lock. At exit the patrol waits a little, but the holder may have been
+/* At exit the patrol waits a little for a lock, but the holder may have been
  * stopped for good, and the process must still end. */
-static inline bool patrol_lock(struct lock *lock, bool is_exiting)
+static inline bool patrol_lock(struct lock *lock)
 {
     for (int tries = 1; !heap_try_lock(lock); tries++) {
-        if (!is_exiting || tries == EXIT_LOCK_TRIES)
+        if (tries == EXIT_LOCK_TRIES)
             return false;
         sys_sleep_us(EXIT_LOCK_POLL_US);
     }
@@ -31,5 +31,5 @@ static inline bool patrol_lock(struct lock *lock, bool is_exiting)
 static inline bool lock_for_exit(struct walk *walk, struct lock *lock)
 {
     (void)walk;
-    return patrol_lock(lock, true);
+    return patrol_lock(lock);
 }

@@ -58,8 +58,7 @@ struct policy {
     enum check_freed check_freed;
     enum vectors vectors;
     bool uses_aes;
-    bool
-        turns_inline; /* malloc's turn needs only one AES for its shuffle, and no stop for a sample */
+    bool turns_inline; /* one AES serves a group's shuffle, and nothing is sampled */
     bool wipes;
     bool sweeps;
     bool scrubs_stack; /* after a slow allocation, so that no scan finds what that left there */
