@@ -61,11 +61,13 @@ static struct cache *enter(const struct call *call, struct cache *(*choose)(void
     return cache;
 }
 
-/* Ends a slow call on a block of `bytes`. A tick that use has brought round is a step of the patrol. */
+/* Ends a slow call on a block of `bytes`. Each tick is a step of the patrol too. */
 static void leave(struct cache *cache, size_t bytes, bool is_free)
 {
-    bool patrols = cache->until_tick < 0 && patrol_begin_step(cache);
-    cache_leave_ticking(cache, bytes, is_free);
+    struct tick tick = cache_tick(cache, is_free);
+    bool patrols = tick.is_due && patrol_begin_step(cache);
+    cache_leave(cache);
+    heap_keep_up(tick, bytes);
     if (patrols)
         patrol_end_step();
 }

@@ -407,7 +407,8 @@ class Handlers(Case):
             for company in ((), ("churn",)):
                 for bug in (("double_free",), ("overflow", "release"), ("stale_write",)):
                     words = preloaded(SERVICE, *company, "reporter", *bug)
-                    result = self.run_command(*words, options=options)
+                    # An arena for each thread, so that no other takes the damaged block.
+                    result = self.run_command(*words, options=f"arenas=4,{options}")
                     self.assertEqual(
                         (result.returncode, result.stdout), (42, "crash reported\n"), result
                     )

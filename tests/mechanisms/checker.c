@@ -44,6 +44,11 @@ static void misplace_a_cached_block(void *bin)
     ((struct bin *)bin)->oldest->entries->block++;
 }
 
+static void lower_limit(void *bin)
+{
+    ((struct bin *)bin)->limit = 1;
+}
+
 static void let_pointers_pass(void *span)
 {
     *(uint32_t *)span = UINT32_MAX;
@@ -158,8 +163,9 @@ TEST(damaged_slabs_and_caches)
         {cache_twice, bin, "a block is in one place only"},
         {misplace_a_cached_block, bin, "a cached entry names a slot"},
         BUMP(bin->queued, "a bin's counts add up"),
-        {let_pointers_pass, &own_bin(16000)->span, "a bin's fast paths stop in time"},
-        {clear_tag, &bin->limit, "a bin keeps within its limit"},
+        {let_pointers_pass, &own_bin(16000)->span, "a closed bin is empty"},
+        BUMP(bin->span, "a bin's fast paths stop in time"),
+        {lower_limit, bin, "a bin keeps within its limit"},
         {overstate_small, block_find((uintptr_t)small).slot.state, "a block fits its slot"},
         BUMP(unit_of(chunk_address(
                          node_chunk(&own_arena()->slabs.zone, own_arena()->slabs.zone.free.top)))

@@ -6,6 +6,7 @@
 
 enum {
     QUIET_MS = 20,
+    STILL_QUIET_MS = 2, /* shorter, as a quiet thread ticks after fewer calls */
     /* What a slow call counts for toward the tick, so that a thread that only frees ticks too, and a
      * quiet one that has become busy soon leaves the slow path. */
     FREE_CALLS = 16,
@@ -29,22 +30,26 @@ static void set_quiet(struct cache *cache, bool is_quiet)
 
 /* The fast paths read no clock. So that decay need not wait for a slow caller, a thread counts as quiet
  * if its last tick took long to come, or came from a run of frees. */
-void cache_leave_ticking(struct cache *cache, size_t bytes, bool is_free)
+struct tick cache_tick(struct cache *cache, bool is_free)
 {
     uint64_t now_ms = clock_ms();
     uint64_t quiet_ms = now_ms - peek(&cache->last_tick_ms);
-    bool ticks = cache->until_tick < 0 || quiet_ms >= QUIET_MS;
-    if (ticks) {
+    bool is_due = cache->until_tick < 0 || quiet_ms >= QUIET_MS;
+    if (is_due) {
         store_relaxed(&cache->last_tick_ms, now_ms);
-        cache->until_tick = cache->until_tick < 0 ? TICK_CALLS : cache->until_tick;
-        set_quiet(cache, is_free || quiet_ms >= QUIET_MS);
+        cache->until_tick = TICK_CALLS;
+        set_quiet(cache, is_free || quiet_ms >= (cache->is_quiet ? STILL_QUIET_MS : QUIET_MS));
         cache_collect(cache);
     }
     cache->until_tick -= is_free ? FREE_CALLS : cache->is_quiet ? QUIET_CALLS : 0;
-    cache_leave(cache);
+    return (struct tick){is_due, now_ms, quiet_ms};
+}
+
+void heap_keep_up(struct tick tick, size_t bytes)
+{
     decay_offset_growth(bytes);
     /* Before the budget is spent, so that busy caches have room to grow. */
-    if (ticks && !budget_has_room(config.policy.cache_budget_bytes / 4))
-        caches_steal_budget(now_ms);
-    decay_step(now_ms, quiet_ms);
+    if (tick.is_due && !budget_has_room(config.policy.cache_budget_bytes / 4))
+        caches_steal_budget(tick.now_ms);
+    decay_step(tick.now_ms, tick.quiet_ms);
 }

@@ -3,6 +3,13 @@
 
 #include "heap/cache/cache.h"
 
-/* Ends a slow call on a block of `bytes`. Runs a tick if one is due, leaves the section, and then
- * purges what the call's growth or the time asks for. */
-void cache_leave_ticking(struct cache *cache, size_t bytes, bool is_free);
+struct tick {
+    bool is_due;
+    uint64_t now_ms;
+    uint64_t quiet_ms; /* since the tick before */
+};
+
+/* A slow call ends with both. The first runs in the section, and ticks if that is due. The second comes
+ * after it, and purges what the time, or the growth by a block of `bytes`, asks for. */
+struct tick cache_tick(struct cache *cache, bool is_free);
+void heap_keep_up(struct tick tick, size_t bytes);
