@@ -691,7 +691,7 @@ const struct scenario scenarios[] = {
     {"revoke-trim-large",       calls_against_trim,      LARGE,  {1, 2}, {2, 2}},
     {"revoke-trim-no-barrier",  calls_against_trim,      SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
     {"revoke-trim-checked",     calls_against_trim,      SHORT,  {1, 2}, {2, 2}, "check_freed=2"},
-    {"revoke-drain-no-aes",     free_against_drain,      SHORT,  {2, 2}, {3, 2}, "vectors=0"},
+    {"revoke-drain-no-aes",     free_against_drain,      SHORT,  {2, 0}, {3, 2}, "vectors=0"},
     {"revoke-drain-waking",     waking_against_drain,    SHORT,  {2, 0}, {2, 2}},
     {"revoke-turns",            turns_against_trim,      SHORT,  {1, 2}, {2, 2}},
     {"revoke-turns-long",       turns_against_trim,      LONG,   {1, 2}, {2, 2}},
