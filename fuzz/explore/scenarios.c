@@ -9,6 +9,7 @@
 #include "harness/model.h"
 #include "harness/operations.h"
 #include "harness/session.h"
+#include "heap/arena/arena_list.h"
 #include "heap/arena/lap.h"
 #include "heap/base/ledger.h"
 #include "heap/cache/cache_pause.h"
@@ -391,10 +392,13 @@ static void publish_cache(size_t bytes)
     race(allocate_one, trim, NULL);
 }
 
-/* The half of a trim that walks the arenas without the cache list's lock. */
+/* The half of a trim that walks the arenas without the cache list's lock. It would take a missing
+ * arena for the end, which other readers do not. */
 static void lap(void)
 {
     lap_whole(false);
+    for (uint32_t index = 0; index < arena_count(); index++)
+        EXPECT(arena_at(index) != NULL && arena_at(index)->index == index);
 }
 
 static void publish_arena(size_t bytes)
