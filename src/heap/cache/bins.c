@@ -168,13 +168,17 @@ static void refill(struct cache *cache, uint32_t index)
         bin->fill = (uint8_t)fill_after_miss(bin->fill, config.policy.widest_group);
     }
     uint32_t wanted = index < CLASS_COUNT ? (bin->limit - bin->depth) / 4U : 0, stashed = 0;
+    struct group *fetched = NULL;
     do {
         if (!ensure_spare_group(cache) ||
             (cache->spare_groups->count = fetch(cache, index, cache->spare_groups->entries)) == 0)
             break;
-        bin_stock(bin, group_pop(&cache->spare_groups));
+        group_push(&fetched, group_pop(&cache->spare_groups));
         stashed += bin->fill;
     } while (stashed + bin->fill <= wanted);
+    /* The first comes to the front, so that addresses rise, as prefetchers expect. */
+    while (fetched != NULL)
+        bin_stock(bin, group_pop(&fetched));
     cache->counts.misses[bin_row(index)] += stashed != 0;
     cache->counts.events[EVENT_REFILL]++;
 }
