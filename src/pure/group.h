@@ -76,7 +76,7 @@ __attribute__((always_inline)) static inline void group_draw(struct group *group
         loop invariant rest: \forall integer k; i <= k < count ==> group->order[k] == \at(group->order[k], Pre);
         loop assigns i, group->order[0 .. count - 1];
         loop variant count - i; */
-    for (uint16_t i = 0; i < count; i++) {
+    for (uint16_t i = 0; i < count; i++) { // NOLINT(bugprone-too-small-loop-variable): vector lanes
         //@ assert fits: (uint16_t)(i + 1) == i + 1;
         //@ ghost lemma_product_order(group->order[i], 256, i + 1U);
         group->order[i] = (uint8_t)((uint16_t)(group->order[i] * (uint16_t)(i + 1)) / 256);

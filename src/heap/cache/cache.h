@@ -30,8 +30,9 @@ struct freed_cursor {
     int64_t credit; /* work */
 };
 
-/* The section covers all fields but those marked. */
-struct cache {
+/* The section covers all fields but those marked. What a thread needs for short blocks comes first, and
+ * fits one page. */
+struct cache { // NOLINT(clang-analyzer-optin.performance.Padding)
     struct section section;
     struct group *spare_groups;
     uint64_t random;
