@@ -4,25 +4,24 @@
 
 #include "size_math.h"
 
-#define CLASS_COUNT 59U
+#define CLASS_COUNT 71U
 #define SLOT_SPARE_BYTES 2U
 #define STRIDE_MAX_BYTES 16448U
 #define SMALL_MAX_BYTES (STRIDE_MAX_BYTES - SLOT_SPARE_BYTES)
 #define SMALL_MAX_ALIGNMENT 2048U
 #define CLASS_TABLE_LENGTH (STRIDE_MAX_BYTES / 16)
 
-/* Steps of 16 to 256, then eight a doubling. From 1 KiB on there are five, since each class that a thread
- * uses costs it tens of KiB. One more lies just past each power of two, so that the spare bytes do not
- * push those common sizes up an eighth. */
+/* Steps of 16 to 256, then eight a doubling, and one just past each power of two so that the
+ * spare bytes do not push those common sizes up an eighth. */
 // clang-format off
 static const uint16_t class_strides[CLASS_COUNT] = {
     16, 32, 48, 64, 80, 96, 112, 128, 144, 160, 176, 192, 208, 224, 240, 256,
     272, 288, 320, 352, 384, 416, 448, 480, 512,
     528, 576, 640, 704, 768, 832, 896, 960, 1024,
-    1040, 1152, 1280, 1536, 1792, 2048,
-    2112, 2304, 2560, 3072, 3584, 4096,
-    4160, 4608, 5120, 6144, 7168, 8192,
-    8256, 9216, 10240, 12288, 14336, 16384,
+    1040, 1152, 1280, 1408, 1536, 1664, 1792, 1920, 2048,
+    2112, 2304, 2560, 2816, 3072, 3328, 3584, 3840, 4096,
+    4160, 4608, 5120, 5632, 6144, 6656, 7168, 7680, 8192,
+    8256, 9216, 10240, 11264, 12288, 13312, 14336, 15360, 16384,
     16448,
 };
 // clang-format on

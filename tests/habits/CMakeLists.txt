@@ -24,7 +24,7 @@ habit_tests(longest_purge 1200:40 100000:40 OPTIONS decay_ms=400 PRESETS default
 habit_tests(idle_threads 100:72 400:96 OPTIONS arenas=8 PRESETS fast default)
 habit_tests(idle_threads 400:192 OPTIONS arenas=8 PRESETS strict)
 habit_tests(new_threads 500:16 PRESETS fast default)
-habit_tests(busy_threads 8:42 OPTIONS arenas=2 PRESETS fast default)
+habit_tests(busy_threads 8:46 OPTIONS arenas=2 PRESETS fast default)
 habit_tests(regrow 1048576:20 8388608:20 25165824:20 PRESETS fast default)
 habit_tests(double_untouched 16777216:200 PRESETS fast default)
 habit_tests(child_frees_inherited 40000:40 1048576:8 PRESETS fast default)

@@ -146,7 +146,7 @@ TEST(realloc_leaves_a_slot_only_to_give_up_a_quarter)
     assert_ptr_equal(realloc(block, 1600), block);
     assert_ptr_equal(realloc(block, 2040), block);
     block = realloc(block, 1400);
-    assert_int_equal(block_find((uintptr_t)block).slot.stride, 1536);
+    assert_int_equal(block_find((uintptr_t)block).slot.stride, 1408);
     free(block);
 }
 
