@@ -7,7 +7,7 @@
 #include "sys/thread.h"
 
 enum {
-    /* Freed blocks get as much work as live ones with a quarantine this deep, and otherwise in
+    /* Freed blocks get as much work as live ones if the quarantine and a group come to this many, and otherwise in
      * proportion, down to a quarter. So a round of them takes about as long in every preset. */
     EQUAL_WORK_DEPTH = 64,
     LEISURE_STEPS = 256,
@@ -33,8 +33,8 @@ static int64_t step_work(void)
 
 static int64_t freed_work(void)
 {
-    size_t depth =
-        size_clamp(config.policy.quarantine_depth, EQUAL_WORK_DEPTH / 4, EQUAL_WORK_DEPTH);
+    size_t depth = size_clamp(config.policy.quarantine_depth + config.policy.widest_group,
+                              EQUAL_WORK_DEPTH / 4, EQUAL_WORK_DEPTH);
     return step_work() * (int64_t)depth / EQUAL_WORK_DEPTH;
 }
 

@@ -6,7 +6,8 @@
 
 enum {
     /* A bin grows, or a large one opens, past one miss between two ticks and one for so much stride. */
-    BYTES_PER_MISS = 1024
+    BYTES_PER_MISS = 1024,
+    BINS_PER_TICK = 2,
 };
 
 static uint32_t least_limit(const struct bin *bin)
@@ -271,11 +272,8 @@ void cache_drain(struct cache *cache, struct cache *receiver)
     heap_unlock(&cache->arena->lock);
 }
 
-/* A round lasts as many ticks however few bins are open, so that a low water means disuse. */
-void cache_collect(struct cache *cache)
+static void collect_bin(struct cache *cache, uint32_t index)
 {
-    memset(cache->misses, 0, sizeof cache->misses);
-    uint32_t index = cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
     struct bin *bin = &cache->bins[index];
     if (bin->limit == 0)
         return;
@@ -293,4 +291,14 @@ void cache_collect(struct cache *cache)
         flush(cache, index, (uint32_t)size_min(kept, bin->limit));
     }
     bin->low_water = UINT16_MAX;
+}
+
+/* A round lasts as many ticks however few bins are open, so that a low water means disuse. */
+void cache_collect(struct cache *cache)
+{
+    memset(cache->misses, 0, sizeof cache->misses);
+    for (int visit = 0; visit < BINS_PER_TICK; visit++) {
+        cache->gc_bin = (cache->gc_bin + 1) % CACHE_BIN_COUNT;
+        collect_bin(cache, cache->gc_bin);
+    }
 }

@@ -14,7 +14,7 @@ void cache_put(struct cache *cache, uint32_t index, struct entry entry);
 /* Takes a chunk from the cache's arena, or failing that from any other. */
 struct chunk cache_take_chunk(struct cache *cache, uint32_t pages, uint32_t alignment_pages);
 
-/* Collects one bin: a step of the incremental GC. */
+/* Collects the next bins: a step of the incremental GC. */
 void cache_collect(struct cache *cache);
 
 /* Returns the ripe blocks to their arenas. Those in quarantine stay. */
