@@ -61,11 +61,11 @@ static struct cache *enter(const struct call *call, struct cache *(*choose)(void
     return cache;
 }
 
-/* Ends a slow call on a block of `bytes`. Each tick is a step of the patrol too. */
+/* Ends a slow call on a block of `bytes`. A tick in an allocation is a step of the patrol too. */
 static void leave(struct cache *cache, size_t bytes, bool is_free)
 {
     struct tick tick = cache_tick(cache, is_free);
-    bool patrols = tick.is_due && patrol_begin_step(cache);
+    bool patrols = tick.is_due && !is_free && patrol_begin_step(cache);
     cache_leave(cache);
     heap_keep_up(tick, bytes);
     if (patrols)
