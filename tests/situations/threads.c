@@ -55,7 +55,7 @@ void stress(size_t steps)
     churn_in_threads(48, steps / 16);
     stop(&checker, 1);
     churn_finish();
-    malloc_trim(0); /* which unmaps the huge block */
+    malloc_trim(0);                                /* which unmaps the huge block */
     assert_at_most(heap_stats().live_blocks, 100); /* libc keeps a few with its spare stacks */
 }
 
