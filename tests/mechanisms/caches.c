@@ -143,7 +143,7 @@ TEST(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes)
     FOR_EACH (size, sizes) {
         assert_event(EVENT_FLUSH, free_all(allocate_all(1000, *size), 1000));
         struct bin *bin = own_bin(*size);
-        assert_in_range(ripe_blocks(bin), 1, bin->limit + config.policy.widest_group);
+        assert_in_range(ripe_blocks(bin), 1, bin->limit * 3 / 2);
         assert_in_range(bin->limit, 0,
                         limit_least(bin->depth, bin->group_blocks) + GROWTH_MAX_BLOCKS);
         assert_in_range((size_t)bin->limit * bin->stride, 0, 128 * KIB);
@@ -190,7 +190,7 @@ TEST(fastbins_are_consolidated_before_a_heap_grows_and_on_trim)
     free_all(allocate_all(2000, 400), 2000);
     void **blocks;
     assert_event(EVENT_CONSOLIDATE, blocks = allocate_all(2000, 10000));
-    assert_int_equal(own_arena()->fastbins[class_of_size(400)].count, 0);
+    assert_int_equal(own_arena()->fastbin_blocks, 0);
     free_all(blocks, 2000);
     free_all(allocate_all(2000, 400), 2000);
     assert_event(EVENT_CONSOLIDATE, malloc_trim(0));

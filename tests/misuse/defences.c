@@ -24,7 +24,7 @@ static void quarantine_delays_reuse(void)
         for (int round = 0; round < 20; round++)
             assert_at_most(depth, frees_until_reuse(*stride - SLOT_SPARE_BYTES, depth));
     }
-    assert(frees_until_reuse(20000, 1) == 1);
+    assert(frees_until_reuse(20000, 4) == 4);
     assert(frees_until_reuse(20 * MIB, 1) == 1);
     assert(frees_until_reuse(HUGE_SIZE, 1) == 1);
 }

@@ -229,9 +229,9 @@ static void tolerated_overflow(void)
 static void idle_explicit_cache(void)
 {
     redoubt_cache_t cache = redoubt_cache_create();
-    for (size_t size = 1000; size < 16000; size += 100)
+    for (size_t size = 500; size < 16000; size += 4)
         redoubt_cache_free(cache, redoubt_cache_alloc(cache, size));
-    assert(heap_stats().quarantined_bytes + heap_stats().cached_bytes > 512 * KIB);
+    assert(heap_stats().quarantined_bytes > 512 * KIB);
     for (int pass = 0; pass < 10; pass++) {
         clock_skew_ms += 3000;
         for (int i = 0; i < 1000; i++)
