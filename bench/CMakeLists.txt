@@ -19,6 +19,14 @@ add_executable(bench_habits
   ../tests/habits/main.c ../tests/habits/memory.c ../tests/habits/pauses.c ../tests/habits/process.c)
 target_link_libraries(bench_habits PRIVATE Threads::Threads)
 
+add_executable(bench_habit cliffs/habit.c)
+target_compile_options(bench_habit PRIVATE -fno-builtin)
+target_link_libraries(bench_habit PRIVATE Threads::Threads)
+foreach(purges 0 1)
+  add_library(bench_floor_${purges} MODULE cliffs/floor.c)
+  target_compile_definitions(bench_floor_${purges} PRIVATE PURGES=${purges})
+endforeach()
+
 # Its bugs are deliberate, so the warnings are off.
 add_executable(bench_scenarios ../tests/misuse/scenarios.c)
 target_compile_options(bench_scenarios PRIVATE -O1 -w -fno-builtin -U_FORTIFY_SOURCE)

@@ -158,9 +158,9 @@ if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # these measure or limit the process, whic
     preset_tests(situation.hopeless_under_limit situations hopeless_request 64 OPTIONS limit=1G)
     preset_tests(situation.quarantines_go_last situations quarantines_go_last 64 OPTIONS limit=64M)
     preset_tests(situation.large_quarantines_go_last situations quarantines_go_last 200000 OPTIONS limit=64M)
-    preset_tests(situation.mapping_in_a_hole situations mapping_in_a_hole 100000)
-    preset_tests(situation.refusal_sheds_headroom situations refusal_sheds_headroom 3000 OPTIONS check_freed=1 PRESETS default strict)
-    preset_tests(kernel.allocation_after_holes situations_elsewhere allocation_after_holes 3 KERNEL ignored_hints)
+    preset_tests(situation.mapping_beside_a_segment situations mapping_beside_a_segment 100000)
+    preset_tests(situation.slabs_lend situations zones_lend 1000)
+    preset_tests(situation.large_chunks_lend situations zones_lend 100000)
     preset_tests(situation.no_mappings_left situations no_mappings_left 3000)
     preset_tests(situation.small_address_space
         sh -c "ulimit -v 262144 && exec \"$0\" exhaustion 256" $<TARGET_FILE:situations>)

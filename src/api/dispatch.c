@@ -2,11 +2,11 @@
 
 #include "api/background.h"
 #include "api/emergency.h"
+#include "api/shortage.h"
 #include "api/start.h"
 #include "api/sweeping.h"
 #include "diagnose/report.h"
 #include "diagnose/watch.h"
-#include "heap/block/exhaustion.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/explicit_cache.h"
 #include "heap/cache/thread_cache.h"
@@ -120,7 +120,7 @@ static void *allocate(const struct call *call, struct request request)
             sweeping_end_call(WHOLE_SWEEP);
             block = try_allocate(call, &request);
         }
-        while (block == 0 && request_is_possible(&request) && heap_make_room(&shortage))
+        while (block == 0 && request_is_possible(&request) && shortage_remedy(&shortage))
             block = try_allocate(call, &request);
     } else if (is_emergency()) {
         block = (uintptr_t)emergency_allocate(request.size, request.alignment);
@@ -159,6 +159,13 @@ void *allocate_out_of_line(size_t size, size_t capacity, size_t alignment,
     return LIKELY(block != NULL) ? block : allocate_slowly(size, capacity, alignment, from, caller);
 }
 
+void *allocate_plain(size_t size, const struct entry_point *from, const void *caller)
+{
+    void *block = size > SMALL_MAX_BYTES ? large_try_allocate(size, from)
+                                         : turn_and_allocate(size, size, MIN_ALIGNMENT, from);
+    return LIKELY(block != NULL) ? block : allocate_slowly(size, size, MIN_ALIGNMENT, from, caller);
+}
+
 /* `trace` is NULL unless the block is watched. Its note must be closed before another thread can
  * get its address. Returns the weight that the sweep is owed. Its frame is its own, to be scrubbed. */
 static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t pointer,
@@ -167,8 +174,10 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
 {
     struct cache *cache = enter(call, cache_for_free);
     struct block block = block_claim(pointer, claim);
-    copy_to(destination, pointer, block.size);
-    mark_copied(destination.start, size_min(destination.size, block.size));
+    size_t copied_bytes = size_min(destination.size, block.size);
+    if (copied_bytes != 0)
+        copy_sparse((uintptr_t)destination.start, pointer, copied_bytes);
+    mark_copied(destination.start, copied_bytes);
     PROBE(free_slow, pointer, block.size);
     if (UNLIKELY(trace != NULL))
         journal_freed(pointer, trace);

@@ -26,13 +26,23 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size);
 /* For what the inline path has not served: the fast path, and then the slow one. */
 void *allocate_out_of_line(size_t size, size_t capacity, size_t alignment,
                            const struct entry_point *from, const void *caller);
+/* The same without headroom or an alignment, which lets a large block take the direct path. */
+void *allocate_plain(size_t size, const struct entry_point *from, const void *caller);
 
 /* Frees a block without a lock, where the inline path could not. False for the slow path. */
-static inline bool try_free(void *pointer, size_t claimed_size, const struct entry_point *from)
+static ALWAYS_INLINE bool try_free(void *pointer, size_t claimed_size,
+                                   const struct entry_point *from)
 {
-    return own_cache() != NULL && UNLIKELY(config.policy.sweeps)
-               ? limbo_try_admit(pointer, claimed_size, from, NO_DESTINATION)
-               : turn_and_free(pointer, claimed_size, from);
+    if (own_cache() != NULL && UNLIKELY(config.policy.sweeps))
+        return limbo_try_admit(pointer, claimed_size, from, NO_DESTINATION);
+    struct cache *cache = cache_try_enter_own();
+    if (cache == NULL)
+        return false;
+    sys_thread()->call = from->name;
+    struct slot slot;
+    return slot_find_unit((uintptr_t)pointer, &slot) && slot.seen.first_block != 0
+               ? small_try_free(pointer, claimed_size, from, cache)
+               : large_try_free((uintptr_t)pointer, claimed_size, from, cache);
 }
 
 static inline bool is_aligned_as_claimed(const void *pointer, size_t alignment)

@@ -4,6 +4,7 @@
 #include "api/dispatch.h"
 #include "api/start.h"
 #include "heap/cache/bins.h"
+#include "heap/cache/decay.h"
 #include "heap/cache/explicit_cache.h"
 #include "inspect/check.h"
 
@@ -42,6 +43,7 @@ EXPORT void redoubt_thread_flush(void)
     cache_enter(cache);
     cache_flush(cache);
     cache_leave(cache);
+    heap_settle(0);
 }
 
 EXPORT redoubt_cache_t redoubt_cache_create(void)
@@ -71,10 +73,13 @@ EXPORT void redoubt_cache_flush(redoubt_cache_t cache)
     struct cache *entered = explicit_enter(cache);
     cache_flush(entered);
     cache_leave(entered);
+    heap_settle(0);
 }
 
 EXPORT void redoubt_cache_destroy(redoubt_cache_t cache)
 {
-    if (dispatch_begin(__func__))
-        explicit_destroy(cache);
+    if (!dispatch_begin(__func__))
+        return;
+    explicit_destroy(cache);
+    heap_settle(0);
 }

@@ -31,20 +31,26 @@ static void *allocate_aligned(const char *name, size_t size, size_t alignment, c
 EXPORT void *malloc(size_t size)
 {
     void *block = fast_allocate(size, size, &from_malloc);
-    return block != NULL ? block
-                         : allocate_out_of_line(size, size, MIN_ALIGNMENT, &from_malloc, CALLER());
+    return block != NULL ? block : allocate_plain(size, &from_malloc, CALLER());
 }
 
 void *own_malloc(size_t size)
     __attribute__((alias("malloc"), malloc, nothrow, leaf, alloc_size(1)));
+
+/* Apart, so that the fast path does not pay for the stack protector. */
+static NEVER_INLINE void release_slowly(void *pointer, size_t size, const struct entry_point *from,
+                                        const void *caller)
+{
+    dispatch_free(&(struct call){.name = from->name, .caller = caller}, pointer,
+                  &(struct claim){FAMILY_MALLOC, from->is_sized, size, 0});
+}
 
 /* For what the inline path has not served. */
 static NEVER_INLINE void release(void *pointer, size_t size, const struct entry_point *from,
                                  const void *caller)
 {
     if (pointer != NULL && !try_free(pointer, size, from))
-        dispatch_free(&(struct call){.name = from->name, .caller = caller}, pointer,
-                      &(struct claim){FAMILY_MALLOC, from->is_sized, size, 0});
+        release_slowly(pointer, size, from, caller);
 }
 
 EXPORT void free(void *pointer)
@@ -81,7 +87,7 @@ EXPORT void *calloc(size_t count, size_t element_bytes)
                                  (struct request){size, .family = FAMILY_MALLOC, .zeroed = true});
     void *block = fast_allocate(size, size, &from_calloc);
     if (block == NULL)
-        block = allocate_out_of_line(size, size, MIN_ALIGNMENT, &from_calloc, CALLER());
+        block = allocate_plain(size, &from_calloc, CALLER());
     return block != NULL ? memset(block, 0, size) : NULL;
 }
 
@@ -111,7 +117,7 @@ EXPORT void *realloc(void *pointer, size_t size)
     }
     size_t old_size;
     enum fast_resize result = fast_resize(pointer, size, &old_size);
-    if (result == RESIZE_DONE)
+    if (result == RESIZE_DONE || (result == RESIZE_SLOWLY && resize_in_pages(pointer, size)))
         return pointer;
     struct call call = {.name = "realloc", .caller = CALLER()};
     if (result == RESIZE_SLOWLY)

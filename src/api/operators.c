@@ -98,7 +98,8 @@ static void *try_new(enum form form, size_t size, size_t alignment, const void *
     if (is_any_replaced())
         return forward_to_malloc(form, size, alignment);
     struct entry_point from = {NEW_NAME(form), .family = FAMILY_OF(form)};
-    return allocate_out_of_line(size, size, size_max(alignment, MIN_ALIGNMENT), &from, caller);
+    return alignment <= MIN_ALIGNMENT ? allocate_plain(size, &from, caller)
+                                      : allocate_out_of_line(size, size, alignment, &from, caller);
 }
 
 static void *new_or_throw(enum form form, size_t size, size_t alignment, const void *caller)

@@ -45,7 +45,6 @@ struct options {
     uint64_t heap_size;
     uint64_t slab_run;
     uint64_t sweep_step;
-    uint64_t huge_pages;
     uint64_t vectors;
     uint64_t membarrier;
     uint64_t redirect_libc;

@@ -18,7 +18,7 @@ enum {
     SEGMENTS_PER_ADDRESS_LIMIT = 32,
     /* Each arena reserves two segments, and all arenas together at most a quarter of the limit. */
     SEGMENTS_PER_ARENA_LIMIT = 8,
-    HUGE_QUARANTINE_SEGMENTS = 4,
+    HUGE_QUARANTINE_SEGMENTS = 2,
     HUGE_QUARANTINE_BLOCKS = 64,
     /* Sampled guards make huge blocks of small ones, whose late uses are what they are to catch. */
     SAMPLING_QUARANTINE_MIN_BLOCKS = 1024,
@@ -65,8 +65,6 @@ static void derive_memory(struct policy *policy, const struct options *options,
         policy->segment_bytes /= 2;
     policy->slab_run_bytes = options->slab_run;
     policy->footprint_limit_bytes = options->limit != 0 ? options->limit : SIZE_MAX;
-    /* A huge page makes memory resident that the footprint, and so the limit, does not count. */
-    policy->uses_huge_pages = options->huge_pages && options->limit == 0;
     policy->uses_membarrier = options->membarrier;
     policy->redirects_libc = options->redirect_libc;
     policy->has_background = options->background;

@@ -1,6 +1,7 @@
 #include "api/sweeping.h"
 
 #include "diagnose/report.h"
+#include "heap/cache/decay.h"
 #include "sweep/sweep.h"
 #include "sys/thread.h"
 
@@ -15,6 +16,7 @@ void sweeping_end_call(size_t freed_bytes)
         sweep_whole();
     else
         sweep_pay(freed_bytes);
+    heap_settle(0);
     sys_thread()->call = call;
     report_failed_sweep();
     sweep_scrub_stack();

@@ -24,10 +24,11 @@ EXPORT int mallopt(int parameter, int value)
         tuning_set(TUNING_TRIM_THRESHOLD, threshold);
     else if (parameter == GLIBC_M_MMAP_THRESHOLD)
         tuning_set(TUNING_MMAP_THRESHOLD, threshold);
-    else if (parameter == GLIBC_M_MMAP_MAX && value == 0)
-        tuning_set(TUNING_MMAP_THRESHOLD, UINT64_MAX);
+    else if (parameter == GLIBC_M_MMAP_MAX)
+        tuning_set(TUNING_MMAP_MAX, value < 0 ? 0 : threshold);
     else if (parameter == GLIBC_M_ARENA_MAX && value > 0)
         tuning_set(TUNING_ARENAS, (uint64_t)value);
+    heap_settle(0);
     return 1;
 }
 

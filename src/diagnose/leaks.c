@@ -44,7 +44,7 @@ static void take_words(const uint64_t *words, size_t count, void *context)
     }
 }
 
-/* The heap's regions may have other mappings in their holes, so each page is asked after. */
+/* Other mappings may lie in a region's last 2 MiB, so each page is asked after. */
 static bool is_in_heap(uintptr_t page)
 {
     return block_find(page).tier != TIER_FOREIGN;

@@ -84,12 +84,12 @@ static void add_arena(struct table *table, const struct arena *arena)
     for (uint32_t index = 0; index < CLASS_COUNT; index++)
         fastbin_bytes += (uint64_t)arena->fastbins[index].count * class_stride(index);
     uint64_t pages = arena_system_pages(arena), unsorted_bytes = census_unsorted_bytes(arena);
-    table->rows[table->row_count++] = (struct row){
-        "arena",
-        {arena->index, arena->attached_caches, arena->slabs.zone.used_pages * PAGE_BYTES,
-         arena->large.used_pages * PAGE_BYTES, fastbin_bytes, unsorted_bytes,
-         (arena->slabs.zone.dirty_pages + arena->large.dirty_pages) * PAGE_BYTES - unsorted_bytes,
-         pages * PAGE_BYTES, size_max(arena->peak_pages, pages) * PAGE_BYTES}};
+    table->rows[table->row_count++] =
+        (struct row){"arena",
+                     {arena->index, arena->attached_caches, arena->slabs.pages * PAGE_BYTES,
+                      arena_large_extent(arena) * PAGE_BYTES, fastbin_bytes, unsorted_bytes,
+                      arena_idle_pages(arena) * PAGE_BYTES - unsorted_bytes, pages * PAGE_BYTES,
+                      size_max(arena->peak_pages, pages) * PAGE_BYTES}};
 }
 
 static void add_cache(struct table *table, const struct cache *cache)

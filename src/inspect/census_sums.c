@@ -55,12 +55,11 @@ void census_add_arena(struct census *census, const struct arena *arena,
         row->slab_bytes += slab_bytes;
         census->slab_free_bytes -= held->taken_blocks * layout->stride;
     }
-    census->slab_free_bytes += arena->slabs.zone.touched_pages * PAGE_BYTES;
+    census->slab_free_bytes += arena->slabs.touched_pages * PAGE_BYTES;
     struct census_row *large = &census->rows[ROW_LARGE];
     add(&large->live, arena->large_chunks, arena_large_pages(arena) * PAGE_BYTES);
     add(&large->quarantined, arena->unsorted.count, unsorted_bytes);
-    census->dirty_bytes +=
-        (arena->slabs.zone.dirty_pages + arena->large.dirty_pages) * PAGE_BYTES - unsorted_bytes;
+    census->dirty_bytes += arena_idle_pages(arena) * PAGE_BYTES - unsorted_bytes;
 }
 
 RACY void census_add_limbo(struct census *census, const struct cache *cache)

@@ -3,6 +3,7 @@
 #include "heap/arena/arena_list.h"
 #include "heap/block/seal.h"
 #include "heap/cache/cache_list.h"
+#include "heap/cache/decay.h"
 #include "heap/cache/turn.h"
 #include "inspect/census.h"
 #include "inspect/check_arena.h"
@@ -201,6 +202,19 @@ static void check_huge(struct tally *tally)
            "a block above half a segment is huge", 0);
 }
 
+/* Another thread may be between its call and the settling that ends it. */
+static void check_allowance(const struct tally *tally)
+{
+    const struct ledger *ledger = config.ledger;
+    expect(tally->idle_bytes == load_relaxed(&ledger->idle_bytes) &&
+               tally->empty_bytes == load_relaxed(&ledger->empty_bytes) &&
+               tally->committed_bytes == load_relaxed(&ledger->committed_bytes) &&
+               tally->reused_bytes == load_relaxed(&ledger->reused_bytes),
+           "the idle pages add up", 0);
+    expect(!is_single_threaded() || !heap_has_surplus() || load_relaxed(&config.decay->is_behind),
+           "free memory keeps within its allowance", 0);
+}
+
 static void check_totals(const struct tally *tally)
 {
     struct census census;
@@ -223,9 +237,7 @@ void heap_check(void)
     mark_all(true);
     for (uint32_t index = 0; index < arena_count(); index++)
         check_arena(arena_at(index), &tally);
-
-    expect(tally.idle_bytes == load_relaxed(&config.ledger->idle_bytes), "the idle pages add up",
-           0);
+    check_allowance(&tally);
     check_huge(&tally);
     mark_all(false);
     if (tally.is_complete)

@@ -9,12 +9,11 @@ struct found {
     struct tally *tally;
     size_t used_pages;
     size_t dirty_pages;
+    size_t slab_pages;
     size_t touched_pages;
-    size_t sparse_pages;
     size_t stamped_slabs;
     size_t listed_chunks;
     size_t large_chunks;
-    size_t stuck_bytes;
     size_t limbo_bytes;
     size_t tops;
     size_t slabs[CLASS_COUNT];
@@ -34,10 +33,8 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
 {
     uintptr_t start = chunk_address(chunk);
     struct slab *slab = slab_of(start);
-    if (slab == NULL)
-        report_corruption("the address map describes a slab", start);
     expect(slab->segment == chunk.segment && slab->page == chunk.page &&
-               &slab->owner->zone == chunk.segment->zone && slab->size_class < CLASS_COUNT,
+               slab->owner == &arena_of_chunk(chunk)->slabs && slab->size_class < CLASS_COUNT,
            "a slab's record describes it", start);
     const struct slab_layout *layout = &config.layouts[slab->size_class];
     expect(chunk_bytes(chunk) == (size_t)layout->unit_count * SLAB_UNIT_BYTES &&
@@ -68,7 +65,7 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
                bitmap_find(slab->slots.free_map, layout->slot_count) == BITMAP_BITS,
            "a slab's free count matches its map", start);
     found->stamped_slabs += slab->stamp != 0;
-    found->sparse_pages += layout->stride > WHOLE_CHECK_MAX_STRIDE ? chunk_pages(chunk) : 0;
+    found->slab_pages += chunk_pages(chunk);
     found->slabs[slab->size_class]++;
     found->taken_blocks[slab->size_class] += (size_t)layout->slot_count - slab->slots.free_count;
     found->touched_pages += segment_count_dirty(chunk.segment, chunk.page, chunk_pages(chunk));
@@ -102,28 +99,23 @@ static uint32_t check_kind(struct chunk chunk, struct found *found)
 {
     const struct zone *zone = chunk.segment->zone;
     uint8_t kind = chunk.segment->tiles.kind[chunk.page];
-    if (kind == CHUNK_USED && zone->holds_slabs)
+    if (chunk_is_slab(chunk))
         return check_slab(chunk, found);
+    check_no_slab(chunk);
     if (kind == CHUNK_USED) {
         check_large(chunk, found);
         return ZONE_LIST_COUNT;
     }
     expect(!state_is_live(load_acquire(&chunk.segment->state[chunk.page])),
            "a free chunk is not live", chunk_address(chunk));
-    if (zone->holds_slabs && chunk_is_free(chunk))
-        check_no_slab(chunk);
     if (kind == CHUNK_LISTED)
         return free_list_of(chunk_pages(chunk));
-    if (kind == CHUNK_STUCK) {
-        found->stuck_bytes += chunk_bytes(chunk);
-        return STUCK_LIST;
-    }
     if (chunk_is_in_limbo(chunk)) {
         found->limbo_bytes += chunk_bytes(chunk);
         return ZONE_LIST_COUNT;
     }
     expect(kind != CHUNK_UNSORTED, "an unsorted chunk is in the queue", chunk_address(chunk));
-    expect(kind == CHUNK_GAP || kind == CHUNK_HOLE || kind == CHUNK_MARKED + CHUNK_USED ||
+    expect(kind == CHUNK_GAP || kind == CHUNK_MARKED + CHUNK_USED ||
                kind == CHUNK_MARKED + CHUNK_UNSORTED ||
                (kind == CHUNK_TOP && zone->free.top == chunk_node(chunk)),
            "a chunk has a kind", chunk_address(chunk));
@@ -163,11 +155,6 @@ static void check_segment(struct segment *segment, struct found *found)
             dirty_pages += segment_count_dirty(segment, chunk.page, chunk_pages(chunk));
         if (kind >= CHUNK_UNSORTED)
             used_pages += chunk_pages(chunk);
-        expect(kind != CHUNK_HOLE || chunk.page + chunk_pages(chunk) <= segment->committed_pages ||
-                   chunk.page >= segment->reserved_page,
-               "no hole will be committed", start);
-        expect((kind == CHUNK_HOLE) == page_is_hole(segment, chunk.page),
-               "the validator knows the holes", start);
         uint32_t list = check_kind(chunk, found);
         expect(segment->zone->free.lists.nodes[chunk_node(chunk)].list ==
                    (list < ZONE_LIST_COUNT ? list + 1 : 0),
@@ -177,9 +164,12 @@ static void check_segment(struct segment *segment, struct found *found)
     expect(used_pages == segment->used_pages && dirty_pages == segment->dirty_pages &&
                found->stamped_slabs == segment->stamped_slabs,
            "a segment's page counts add up", page_address(segment, 0));
-    expect(segment->holds_slabs || segment->huge_spans == 0, "only slabs get huge pages",
-           page_address(segment, 0));
+    expect(segment->empty_pages == 0 ||
+               (used_pages == 0 && segment->empty_pages == segment->committed_pages),
+           "only an empty segment counts as empty", page_address(segment, 0));
     found->tally->idle_bytes += dirty_pages * PAGE_BYTES;
+    found->tally->empty_bytes += segment->empty_pages * PAGE_BYTES;
+    found->tally->committed_bytes += segment->committed_pages * PAGE_BYTES;
     found->used_pages += used_pages;
     found->dirty_pages += dirty_pages;
 }
@@ -205,34 +195,34 @@ static void check_lists(const struct zone *zone, size_t listed_chunks)
     expect(listed_chunks == 0, "the lists hold all their chunks", (uintptr_t)zone);
 }
 
-static struct found check_zone(const struct zone *zone, struct tally *tally)
+static void check_zone(const struct zone *zone, struct found *found)
 {
-    struct found found = {.tally = tally};
+    found->used_pages = found->dirty_pages = found->listed_chunks = found->tops = 0;
     for (uint32_t number = 0; number < zone->segment_count; number++)
-        check_segment(zone_segment(zone, number), &found);
+        check_segment(zone_segment(zone, number), found);
     if (zone->segment_count > 0)
-        check_lists(zone, found.listed_chunks);
+        check_lists(zone, found->listed_chunks);
     struct chunk remainder = chunk_or_none(zone, zone->free.last_remainder);
-    expect(found.tops == (zone->free.top != 0) &&
+    expect(found->tops == (zone->free.top != 0) &&
                (remainder.segment == NULL ||
                 remainder.segment->tiles.kind[remainder.page] == CHUNK_LISTED),
            "the top and the last remainder are free", (uintptr_t)zone);
-    expect(found.used_pages == zone->used_pages && found.dirty_pages == zone->dirty_pages &&
-               found.touched_pages == zone->touched_pages &&
-               found.sparse_pages == zone->sparse_pages,
+    expect(found->used_pages == zone->used_pages && found->dirty_pages == zone->dirty_pages,
            "a zone's page counts add up", (uintptr_t)zone);
-    return found;
+    found->tally->reused_bytes += zone->reused_pages * PAGE_BYTES;
 }
 
 void check_arena(const struct arena *arena, struct tally *tally)
 {
-    struct found found = check_zone(&arena->slabs.zone, tally);
+    struct found found = {.tally = tally};
+    check_zone(&arena->slabs.zone, &found);
+    check_zone(&arena->large, &found);
     for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++)
         expect(found.slabs[size_class] == arena->slabs.classes[size_class].slab_count &&
                    found.taken_blocks[size_class] == arena->slabs.classes[size_class].taken_blocks,
                "a class's counts add up", size_class);
-    found = check_zone(&arena->large, tally);
-    expect(found.large_chunks == arena->large_chunks && found.stuck_bytes == arena->stuck_bytes &&
-               found.limbo_bytes == arena->limbo_bytes,
-           "an arena's counts of large chunks add up", (uintptr_t)arena);
+    expect(found.large_chunks == arena->large_chunks && found.limbo_bytes == arena->limbo_bytes &&
+               found.slab_pages == arena->slabs.pages &&
+               found.touched_pages == arena->slabs.touched_pages,
+           "an arena's counts add up", (uintptr_t)arena);
 }

@@ -6,6 +6,9 @@
 struct tally {
     uint64_t live_blocks[ROW_COUNT];
     size_t idle_bytes;
+    size_t empty_bytes;
+    size_t committed_bytes;
+    size_t reused_bytes;
     bool is_complete; /* false if some caches are lost or set aside, with the blocks in them */
     bool is_still;    /* false while the threads of caches set aside go on freeing */
 };

@@ -26,7 +26,7 @@ static uint64_t decay_round(struct chores *chores, uint64_t now_ms, bool was_use
     /* The laps of a vast heap outlast their interval, so progress earns more time too. */
     if (was_used || load_relaxed(&config.ledger->footprint_bytes) < footprint)
         chores->decay_until_ms = now_ms + DECAY_LAPS * lap_ms;
-    if (now_ms >= chores->decay_until_ms || tuning_get(TUNING_TRIM_THRESHOLD) == UINT64_MAX)
+    if (now_ms >= chores->decay_until_ms || keeps_all_memory())
         return CHORES_DONE;
     uint64_t due_ms = load_relaxed(&config.decay->due_ms);
     return due_ms == 0 ? STEP_PAUSE_MS : size_max(size_above(due_ms, now_ms), LAP_LEAST_MS);

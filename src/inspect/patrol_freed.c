@@ -161,10 +161,10 @@ static void check_free_pages(struct chunk chunk, int64_t *work)
 static void check_any_chunk(struct walk *walk, struct chunk chunk)
 {
     struct segment *segment = chunk.segment;
-    bool is_slab = chunk_kind(chunk) == CHUNK_USED && segment->holds_slabs;
+    bool is_slab = chunk_is_slab(chunk);
     if (chunk_is_in_limbo(chunk))
         *walk->work -= (int64_t)(large_verify_every_page(chunk) / READ_BYTES_PER_WORK);
-    else if (chunk_is_waiting(chunk))
+    else if (chunk_kind(chunk) == CHUNK_UNSORTED)
         *walk->work -= check_chunk(chunk, *walk->work, &segment->zone->random);
     else if (chunk_is_free(chunk) && segment->dirty_pages > 0)
         check_free_pages(chunk, walk->work);

@@ -55,7 +55,7 @@ static void look_at_chunk(struct walk *walk, struct chunk chunk)
 {
     if (chunk_kind(chunk) != CHUNK_USED)
         return;
-    if (chunk.segment->holds_slabs) {
+    if (chunk_is_slab(chunk)) {
         const struct slab *slab = slab_of(chunk_address(chunk));
         walk->cursor->part = look_at_slab(slab, chunk_address(chunk), walk);
         if (walk->cursor->part < config.layouts[slab->size_class].slot_count)

@@ -81,7 +81,7 @@ static bool read_options(const struct target *target, const struct config *roots
         [TUNING_TRIM_THRESHOLD] = &options->trim_threshold,
     };
     for (size_t i = 0; i < TUNING_COUNT; i++) {
-        if (tuning[i] != nameplate->first_tuning[i])
+        if (tuned[i] != NULL && tuning[i] != nameplate->first_tuning[i])
             *tuned[i] = tuning[i];
     }
     for (size_t i = 0; i < option_count; i++) {

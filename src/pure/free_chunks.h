@@ -27,7 +27,7 @@ struct free_chunks {
             \let list = list_at(f, first + p);
             is_node(first + p) &&
             (t->kind[p] == CHUNK_LISTED ==> list == free_list_for(t->tags.head[p]) + 1) &&
-            (t->kind[p] != CHUNK_LISTED ==> list == 0 || (list > FREE_LIST_COUNT && t->kind[p] >= CHUNK_STUCK)) &&
+            (t->kind[p] != CHUNK_LISTED ==> list == 0 || (list > FREE_LIST_COUNT && t->kind[p] == CHUNK_USED)) &&
             (t->kind[p] == CHUNK_TOP <==> f->top == first + p) &&
             (f->last_remainder == first + p ==> t->kind[p] == CHUNK_LISTED);
     predicate all_placed(struct free_chunks *f, struct tiles *t, integer first) =

@@ -2,6 +2,7 @@
  * dirty, and in a freed chunk it is the stamp of the epoch in which the page was freed. */
 #pragma once
 
+#include "range.h"
 #include "stamp.h"
 
 #include <stdbool.h>
@@ -79,7 +80,34 @@ static inline uint32_t states_skip_alike(const uint8_t *states, uint32_t page, u
     return next;
 }
 
-/* The same for pages that were all freed fewer than `min_age` epochs ago, or none. */
+/* A range without the dirty pages at its two ends. */
+/*@ requires states: range.start <= range.end && \valid_read(states + (range.start .. range.end - 1));
+    assigns \nothing;
+    ensures inside: range.start <= \result.start <= \result.end <= range.end;
+    ensures keeps_clean: \forall integer i;
+        range.start <= i < range.end && states[i] == PAGE_CLEAN ==> \result.start <= i < \result.end;
+    ensures shortest: \result.start == \result.end ||
+        states[\result.start] == PAGE_CLEAN && states[\result.end - 1] == PAGE_CLEAN; */
+static inline struct range states_trim_dirty(const uint8_t *states, struct range range)
+{
+    REQUIRE(range.start <= range.end);
+    size_t start = range.start, end = range.end;
+    /*@ loop invariant bounded: range.start <= start <= end;
+        loop invariant dirty: \forall integer i; range.start <= i < start ==> states[i] != PAGE_CLEAN;
+        loop assigns start;
+        loop variant end - start; */
+    while (start < end && states[start] != PAGE_CLEAN)
+        start++;
+    /*@ loop invariant bounded: start <= end <= range.end;
+        loop invariant dirty: \forall integer i; end <= i < range.end ==> states[i] != PAGE_CLEAN;
+        loop assigns end;
+        loop variant end - start; */
+    while (start < end && states[end - 1] != PAGE_CLEAN)
+        end--;
+    return (struct range){start, end};
+}
+
+/* The end of the series from `page` of pages that were all freed fewer than `min_age` epochs ago, or none. */
 /*@ requires states: page <= end && \valid_read(states + (page .. end - 1));
     requires stamp: now != PAGE_CLEAN;
     assigns \nothing;

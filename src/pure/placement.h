@@ -17,21 +17,20 @@ struct run {
 
 /*@ predicate run_holds(struct run r, integer pages) = r.start + pages <= r.end <= SEGMENT_MAX_PAGES; */
 
-/* The next run of a segment, `gap_pages` past its `reserved_page`. It is empty if `pages` do not fit. */
+/* The next run of a segment, a gap past its `reserved_page`. It is empty if `pages` do not fit. */
 /*@ requires segment: GUARD_PAGES <= page_count <= SEGMENT_MAX_PAGES && reserved_page <= page_count;
-    requires gap: GUARD_PAGES <= gap_pages <= SEGMENT_MAX_PAGES;
     requires lengths: 0 < pages <= SEGMENT_MAX_PAGES && most_pages <= UINT64_MAX / 2;
     assigns \nothing;
     ensures found: \result.end != 0 <==>
-        pages <= most_pages && reserved_page + gap_pages + pages + GUARD_PAGES <= page_count;
+        pages <= most_pages && reserved_page + pages + 2 * GUARD_PAGES <= page_count;
     ensures holds: \result.end != 0 ==> run_holds(\result, pages) && \result.end - \result.start <= most_pages;
     ensures guarded: \result.end != 0 ==>
         reserved_page + GUARD_PAGES <= \result.start && \result.end + GUARD_PAGES <= page_count; */
-static inline struct run run_next(uint32_t page_count, uint32_t reserved_page, uint32_t gap_pages,
-                                  size_t most_pages, uint32_t pages)
+static inline struct run run_next(uint32_t page_count, uint32_t reserved_page, size_t most_pages,
+                                  uint32_t pages)
 {
-    REQUIRE(reserved_page <= page_count && gap_pages >= GUARD_PAGES && pages > 0);
-    uint32_t start = reserved_page + gap_pages;
+    REQUIRE(reserved_page <= page_count && pages > 0);
+    uint32_t start = reserved_page + GUARD_PAGES;
     uint32_t end = (uint32_t)size_min(start + most_pages, page_count - GUARD_PAGES);
     return start + pages <= end ? (struct run){start, end} : (struct run){0, 0};
 }

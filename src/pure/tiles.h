@@ -8,11 +8,9 @@
 enum chunk_kind {
     CHUNK_NONE, /* no chunk starts at this page */
     CHUNK_GAP,
-    CHUNK_HOLE, /* unmapped, because addresses ran out */
     CHUNK_TOP,
     CHUNK_LISTED,   /* on a free list */
     CHUNK_UNSORTED, /* freed, and in its arena's quarantine */
-    CHUNK_STUCK,    /* out of quarantine, but the system would not remove its guard */
     CHUNK_USED,
 };
 

@@ -31,8 +31,7 @@ static size_t admit_large(struct cache *cache, const struct block *block)
     heap_lock(&arena->lock);
     arena->large_chunks--;
     arena->limbo_bytes += chunk_bytes(chunk);
-    chunk.segment->tiles.kind[chunk.page] = CHUNK_UNSORTED;
-    zone_note_freed(chunk);
+    arena_hold_chunk(chunk);
     store_release(wide_state(block), state_spared(block->word));
     heap_unlock(&arena->lock);
     return weight;

@@ -140,7 +140,7 @@ static void judge_large(struct chunk chunk, struct limbo_walk *walk)
     if (state_is_condemned(word) && !walk->has_failed) {
         store_relaxed(state, state_released(word));
         arena_of_chunk(chunk)->limbo_bytes -= chunk_bytes(chunk);
-        arena_list_chunk(arena_of_chunk(chunk), chunk);
+        arena_list_chunk(chunk);
         return;
     }
     store_relaxed(state, state_spared(word));
@@ -210,14 +210,9 @@ bool limbo_leaves_out(uintptr_t page_start)
             (slot_is_in_limbo(page_start) && slot_is_in_limbo(page_start + PAGE_BYTES - 1)));
 }
 
-static bool is_slab(struct chunk chunk)
-{
-    return chunk.segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED;
-}
-
 static void condemn_chunk(struct walk *walk, struct chunk chunk)
 {
-    if (is_slab(chunk))
+    if (chunk_is_slab(chunk))
         condemn_slab(chunk, walk->context);
     else if (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk))
         condemn_large(chunk, walk->context);
@@ -225,15 +220,13 @@ static void condemn_chunk(struct walk *walk, struct chunk chunk)
 
 static void read_chunk(struct walk *walk, struct chunk chunk)
 {
-    if (is_slab(chunk))
+    if (chunk_is_slab(chunk))
         read_slab(chunk, walk->context);
-    else if (!chunk.segment->holds_slabs)
-        walk->cursor->page = chunk.segment->committed_pages;
 }
 
 static void judge_chunk(struct walk *walk, struct chunk chunk)
 {
-    if (is_slab(chunk))
+    if (chunk_is_slab(chunk))
         judge_slab(chunk, walk->context);
     else if (chunk_kind(chunk) == CHUNK_USED || chunk_is_in_limbo(chunk))
         judge_large(chunk, walk->context);

@@ -68,7 +68,6 @@ bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
     static const uint8_t numbers[] = {
         [ADVICE_PURGE] = MADV_DONTNEED,
         [ADVICE_POPULATE] = LINUX_MADV_POPULATE_WRITE,
-        [ADVICE_HUGE_PAGES] = MADV_HUGEPAGE,
         [ADVICE_SMALL_PAGES] = MADV_NOHUGEPAGE,
         [ADVICE_GUARD] = LINUX_MADV_GUARD_INSTALL,
         [ADVICE_UNGUARD] = LINUX_MADV_GUARD_REMOVE,
@@ -85,6 +84,13 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes)
 bool sys_is_one_mapping(uintptr_t start, size_t bytes)
 {
     return sys_call(SYS_mremap, start, bytes, bytes + 1, 0, 0) != -EFAULT;
+}
+
+uint64_t sys_page_faults(void)
+{
+    struct rusage usage = {0};
+    sys_call(SYS_getrusage, RUSAGE_THREAD, (uintptr_t)&usage, 0, 0, 0);
+    return (uint64_t)(usage.ru_minflt + usage.ru_majflt);
 }
 
 void sys_wait(uint32_t *word, uint32_t expected)

@@ -16,7 +16,6 @@ enum access {
 enum advice {
     ADVICE_PURGE, /* the pages read as zero afterwards */
     ADVICE_POPULATE,
-    ADVICE_HUGE_PAGES,
     ADVICE_SMALL_PAGES,
     ADVICE_GUARD, /* a light guard: faults like ACCESS_NONE, but adds no mapping */
     ADVICE_UNGUARD,
@@ -40,6 +39,9 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes);
 
 /* Whether a range that a guard follows is a single mapping, which sys_remap needs. */
 bool sys_is_one_mapping(uintptr_t start, size_t bytes);
+
+/* How many page faults the calling thread has taken, or 0 if the kernel will not say. */
+uint64_t sys_page_faults(void);
 
 /* Sleeps while `*word` is `expected`. May return early. */
 void sys_wait(uint32_t *word, uint32_t expected);

@@ -50,26 +50,28 @@ enum {
     STEP_BYTES = 256
 };
 
-static ALWAYS_INLINE bool base_step_is_zero(uintptr_t at)
+#define OR_ALL(vector, any, at, steps)                                                             \
+    _Pragma("GCC unroll 32") for (size_t i = 0; i < (steps) * (STEP_BYTES / sizeof(vector));       \
+                                  i++)(any) |= ((const vector *)(at))[i]
+
+static ALWAYS_INLINE bool base_steps_are_zero(uintptr_t at, size_t steps)
 {
     vector16 any = {0};
-#pragma GCC unroll 16
-    for (size_t i = 0; i < STEP_BYTES / sizeof any; i++)
-        any |= ((const vector16 *)at)[i];
+    OR_ALL(vector16, any, at, steps);
     return (any[0] | any[1]) == 0;
 }
 
-static ALWAYS_INLINE TARGET_AVX2 bool avx2_step_is_zero(uintptr_t at)
+static ALWAYS_INLINE TARGET_AVX2 bool avx2_steps_are_zero(uintptr_t at, size_t steps)
 {
-    const vector32 *v = (const vector32 *)at;
-    vector32 any = v[0] | v[1] | v[2] | v[3] | v[4] | v[5] | v[6] | v[7];
+    vector32 any = {0};
+    OR_ALL(vector32, any, at, steps);
     return IS_ZERO_32(any);
 }
 
-static ALWAYS_INLINE TARGET_AVX512 bool avx512_step_is_zero(uintptr_t at)
+static ALWAYS_INLINE TARGET_AVX512 bool avx512_steps_are_zero(uintptr_t at, size_t steps)
 {
-    const vector64 *v = (const vector64 *)at;
-    vector64 any = v[0] | v[1] | v[2] | v[3];
+    vector64 any = {0};
+    OR_ALL(vector64, any, at, steps);
     vector32 half =
         (vector32){any[0], any[1], any[2], any[3]} | (vector32){any[4], any[5], any[6], any[7]};
     return IS_ZERO_32(half);
@@ -86,36 +88,39 @@ static ALWAYS_INLINE bool base_brief_is_zero(uintptr_t start, size_t length)
 }
 
 /* The first and last steps overlap their neighbours, so that those between can be aligned. */
-static ALWAYS_INLINE bool steps_are_zero(uintptr_t start, size_t length,
-                                         bool (*step_is_zero)(uintptr_t at))
+static ALWAYS_INLINE size_t skip_steps(uintptr_t start, size_t length,
+                                       bool (*are_zero)(uintptr_t at, size_t steps))
 {
-    uintptr_t last = start + length - STEP_BYTES;
-    if (!step_is_zero(start))
-        return false;
-    for (uintptr_t at = (start + STEP_BYTES) / 64 * 64; at < last; at += STEP_BYTES) {
-        if (!step_is_zero(at))
-            return false;
+    uintptr_t last = start + length - STEP_BYTES, at = (start + STEP_BYTES) / 64 * 64;
+    if (!are_zero(start, 1))
+        return 0;
+    while (at + STEP_BYTES < last && are_zero(at, 2))
+        at += (size_t)2 * STEP_BYTES;
+    for (; at < last; at += STEP_BYTES) {
+        if (!are_zero(at, 1))
+            return at - start;
     }
-    return step_is_zero(last);
+    return last == start || are_zero(last, 1) ? length : length - STEP_BYTES;
 }
 
-static TARGET_AVX2 bool avx2_are_zero(uintptr_t start, size_t length)
+static TARGET_AVX2 size_t avx2_skip_zeros(uintptr_t start, size_t length)
 {
-    return steps_are_zero(start, length, avx2_step_is_zero);
+    return skip_steps(start, length, avx2_steps_are_zero);
 }
 
-static TARGET_AVX512 bool avx512_are_zero(uintptr_t start, size_t length)
+static TARGET_AVX512 size_t avx512_skip_zeros(uintptr_t start, size_t length)
 {
-    return steps_are_zero(start, length, avx512_step_is_zero);
+    return skip_steps(start, length, avx512_steps_are_zero);
 }
 
-bool vectors_are_zero(enum vectors vectors, uintptr_t start, size_t length)
+size_t vectors_skip_zeros(enum vectors vectors, uintptr_t start, size_t length)
 {
     if (length < STEP_BYTES)
-        return base_brief_is_zero(start, length);
+        return base_brief_is_zero(start, length) ? length : 0;
     if (vectors == VECTORS_BASE)
-        return steps_are_zero(start, length, base_step_is_zero);
-    return vectors == VECTORS_AVX2 ? avx2_are_zero(start, length) : avx512_are_zero(start, length);
+        return skip_steps(start, length, base_steps_are_zero);
+    return vectors == VECTORS_AVX2 ? avx2_skip_zeros(start, length)
+                                   : avx512_skip_zeros(start, length);
 }
 
 /* Each step reads two pieces of `count` vectors, which may overlap, from each slot in turn. So the

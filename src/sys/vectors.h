@@ -15,7 +15,14 @@ enum vectors {
 
 /* The widest that the processor runs well. */
 enum vectors sys_vectors(void);
-bool vectors_are_zero(enum vectors vectors, uintptr_t start, size_t length);
+/* Passes over zeros: all the length, or else to somewhere shortly before the first other byte. */
+size_t vectors_skip_zeros(enum vectors vectors, uintptr_t start, size_t length);
+
+static inline bool vectors_are_zero(enum vectors vectors, uintptr_t start, size_t length)
+{
+    return vectors_skip_zeros(vectors, start, length) == length;
+}
+
 /* The same for the slots of one or more free blocks, each from its fence. */
 bool slots_are_zero(enum vectors vectors, const struct entry *entries, size_t count, size_t stride);
 

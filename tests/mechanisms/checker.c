@@ -179,6 +179,13 @@ TEST(damaged_slabs_and_caches)
     expect_reports(damages, COUNT(damages));
 }
 
+static void free_without_settling(void *unused)
+{
+    (void)unused;
+    free_all(allocate_all(100, LARGE_SIZE), 100);
+    tuning_set(TUNING_TRIM_THRESHOLD, 0);
+}
+
 TEST(counters_that_do_not_add_up)
 {
     struct arena *arena = own_arena();
@@ -186,19 +193,22 @@ TEST(counters_that_do_not_add_up)
         BUMP(chunk_of(large).segment->used_pages, "a segment's page counts"),
         BUMP(chunk_of(large).segment->dirty_pages, "a segment's page counts"),
         BUMP(arena->large.dirty_pages, "a zone's page counts"),
-        BUMP(arena->slabs.zone.touched_pages, "a zone's page counts"),
+        BUMP(arena->slabs.touched_pages, "an arena's counts"),
         BUMP(arena->slabs.classes[0].taken_blocks, "a class's counts"),
         BUMP(arena->slabs.classes[0].slab_count, "a class's counts"),
         BUMP(arena->large_chunks, "an arena's counts"),
-        BUMP(arena->stuck_bytes, "an arena's counts"),
+        BUMP(arena->slabs.pages, "an arena's counts"),
         BUMP(arena->unsorted.bytes, "a quarantine's bytes"),
         BUMP(arena->fastbin_blocks, "the fastbins' counts"),
         BUMP(own_cache()->limit_bytes, "a cache's byte counts"),
         BUMP(config.ledger->cache_bytes, "the cache budget"),
         BUMP(config.ledger->idle_bytes, "the idle pages"),
-        BUMP(arena->slabs.zone.sparse_pages, "a zone's page counts"),
+        BUMP(config.ledger->empty_bytes, "the idle pages"),
+        BUMP(config.ledger->committed_bytes, "the idle pages"),
+        BUMP(arena->large.reused_pages, "the idle pages"),
+        {free_without_settling, NULL, "keeps within its allowance"},
         BUMP(chunk_of(small).segment->stamped_slabs, "a segment's page counts"),
-        BUMP(chunk_of(large).segment->huge_spans, "only slabs get huge pages"),
+        BUMP(chunk_of(large).segment->empty_pages, "only an empty segment"),
         BUMP(config.huge->live_bytes, "the huge blocks' counts"),
         BUMP(config.huge->live_pooled, "the huge blocks' counts"),
         BUMP(arena->limbo_bytes, "an arena's counts"),

@@ -43,6 +43,14 @@ static int unpin(void **state)
     return tidy_heap(state);
 }
 
+/* Leaves one segment, of the greatest length, in which all is free. */
+static int clear_a_segment(void **state)
+{
+    unpin(state);
+    give_back(malloc(32 * MIB - 16 * KIB));
+    return 0;
+}
+
 TEST(the_top_is_split_and_takes_back_its_neighbour)
 {
     pin(5);
@@ -152,13 +160,15 @@ TEST(realloc_leaves_a_slot_only_to_give_up_a_quarter)
 
 TEST(heaps_are_aligned_chained_and_committed_as_they_grow)
 {
+    unpin(NULL);
     assert_event(EVENT_SEGMENT_MAP, pin(5));
-    struct segment *first = chunk_of(pins[0]).segment;
-    assert_int_equal(first->base % config.policy.segment_bytes, 0);
-    assert_false(is_readable(pins[0] + 8 * MIB));
+    assert_int_equal(chunk_of(pins[0]).segment->bytes, 512 * KIB);
+    assert_event(EVENT_SEGMENT_MAP, pin(8180));
+    struct segment *first = chunk_of(pins[1]).segment;
+    assert_true(first->bytes == 64 * MIB && first->base % first->bytes == 0);
+    assert_false(is_readable(pins[1] + 40 * MIB));
     assert_event(EVENT_COMMIT, pin(7000));
-    assert_true(is_readable(pins[0] + 8 * MIB));
-    pin(7000);
+    assert_true(is_readable(pins[1] + 40 * MIB));
     assert_event(EVENT_SEGMENT_MAP, pin(7000));
     struct segment *second = chunk_of(pins[3]).segment;
     assert_true(second != first && second->zone == first->zone);
@@ -176,16 +186,6 @@ TEST(a_huge_block_has_its_own_mapping_and_grows_by_mremap)
     assert_event(EVENT_REMAP, block = realloc(block, 4 * HUGE_SIZE));
     assert_int_equal(block[HUGE_SIZE - 1], 'x');
     free(block);
-}
-
-TEST(only_dense_slabs_get_huge_pages)
-{
-    if (access("/sys/kernel/mm/transparent_hugepage", F_OK))
-        skip();
-    uint64_t before = events(EVENT_HUGE_PAGE_RUN);
-    free_all(allocate_all(24000, 1000), 24000);
-    assert_int_equal(events(EVENT_HUGE_PAGE_RUN), before);
-    assert_event(EVENT_HUGE_PAGE_RUN, free_all(allocate_all(48000, 1000), 48000));
 }
 
 static void write_to(void *byte)
@@ -224,11 +224,10 @@ int main(void)
         cmocka_unit_test(realloc_leaves_a_slot_only_to_give_up_a_quarter),
         cmocka_unit_test(heaps_are_aligned_chained_and_committed_as_they_grow),
         cmocka_unit_test(a_huge_block_has_its_own_mapping_and_grows_by_mremap),
-        cmocka_unit_test(only_dense_slabs_get_huge_pages),
         cmocka_unit_test(the_options_and_secrets_are_sealed),
         cmocka_unit_test(metadata_lies_apart_between_guards),
     };
     FOR_EACH (test, tests)
-        test->setup_func = unpin;
+        test->setup_func = clear_a_segment;
     return cmocka_run_group_tests(tests, NULL, NULL) || unpin(NULL);
 }

@@ -90,44 +90,41 @@ void quarantines_go_last(size_t size)
     assert(malloc(13 * MIB));
 }
 
-/* With no addresses left, the allocator unmaps what is free in its segments. */
-static void punch_holes(void)
-{
-    limit(RLIMIT_AS, address_bytes() + MIB);
-    free(malloc(HUGE_SIZE));
-    limit(RLIMIT_AS, RLIM_INFINITY);
-}
-
-void mapping_in_a_hole(size_t size)
+/* A segment of less than 2 MiB shares its entry in the address map with whatever follows it. */
+void mapping_beside_a_segment(size_t size)
 {
     char *block = malloc(size);
-    punch_holes();
-    char *hole = block + size + MIB - (uintptr_t)(block + size) % page_size();
-    assert(mmap(hole, MIB, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == hole);
-    assert(redoubt_bytes_left(hole) == SIZE_MAX);
+    char *beside = block + MIB - (uintptr_t)block % MIB;
+    assert(mmap(beside, MIB, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) == beside);
+    assert(redoubt_bytes_left(beside) == SIZE_MAX && redoubt_bytes_left(block) == size);
     free(block);
     malloc_trim(0);
-    assert(is_readable(hole));
+    assert(is_readable(beside));
 }
 
-/* For a kernel that ignores hints, and so offers the holes first. */
-void allocation_after_holes(size_t count)
+/* With no addresses left, slabs and large blocks take each other's free pages, and give them back. */
+void zones_lend(size_t size)
 {
-    void *small = malloc(SMALL_SIZE), *large = malloc(LARGE_SIZE);
-    punch_holes();
-    while (count--)
-        assert(malloc(HUGE_SIZE));
-    free(small);
-    free(large);
-}
-
-/* The grown block's headroom is no more than its guard at some of these sizes. */
-void refusal_sheds_headroom(size_t step)
-{
-    for (size_t size = 17000; size < 60000; size += step) {
-        char *block = memset(realloc(malloc(SMALL_SIZE), size), 'x', size);
-        punch_holes();
-        assert(all_bytes_are(block, size, 'x'));
-        free(block);
+    size_t other_size = size < 16 * KIB ? 70000 : 700, count = 16 * MIB / size,
+           other_count = 4 * MIB / other_size;
+    void **blocks = allocate_all(count, size), **others = calloc(other_count, sizeof *others);
+    for (size_t i = 0; i < count; i++) {
+        if (i % (MIB / size) != 0) {
+            free(blocks[i]);
+            blocks[i] = NULL;
+        }
     }
+    malloc_trim(0);
+    limit(RLIMIT_AS, address_bytes() + MIB / 2);
+    for (int round = 0; round < 2; round++) {
+        for (size_t i = 0; i < other_count; i++)
+            others[i] = filled(other_size, 'y');
+        redoubt_check_heap();
+        for (size_t i = 0; i < other_count; i++) {
+            assert(all_bytes_are(others[i], other_size, 'y'));
+            free(others[i]);
+        }
+    }
+    limit(RLIMIT_AS, RLIM_INFINITY);
+    free_all(blocks, count);
 }

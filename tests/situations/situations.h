@@ -21,9 +21,8 @@
     X(refused_growth)                                                                              \
     X(quarantines_go_last)                                                                         \
     X(hopeless_request)                                                                            \
-    X(mapping_in_a_hole)                                                                           \
-    X(allocation_after_holes)                                                                      \
-    X(refusal_sheds_headroom)                                                                      \
+    X(mapping_beside_a_segment)                                                                    \
+    X(zones_lend)                                                                                  \
     X(core_dump)                                                                                   \
     X(usable_bytes)                                                                                \
     X(small_steps)                                                                                 \

@@ -24,7 +24,9 @@ struct arena *arena_new(uint32_t index)
     if (arena == NULL)
         return NULL;
     arena->index = index;
-    arena->slabs.zone.holds_slabs = true;
+    arena->slabs.zone.is_for_slabs = true;
+    arena->slabs.zone.sibling = &arena->large;
+    arena->large.sibling = &arena->slabs.zone;
     queue_init(&arena->unsorted, arena->unsorted_items, limits.max_items, limits.budget_bytes);
     arena_seed(arena);
     return arena;
@@ -94,7 +96,9 @@ void arena_take_batch(struct arena *arena, uint32_t size_class, const struct ent
 struct chunk arena_take_large(struct arena *arena, uint32_t pages, uint32_t alignment_pages)
 {
     heap_lock(&arena->lock);
-    struct chunk chunk = zone_take(&arena->large, pages, alignment_pages, true);
+    struct chunk chunk =
+        zone_take(&arena->large, pages,
+                  (uint32_t)size_max(alignment_pages, config.policy.large_guard_pages), true);
     arena->large_chunks += chunk.segment != NULL;
     note_peak(arena);
     heap_unlock(&arena->lock);
@@ -111,17 +115,26 @@ bool arena_extend_large(struct chunk chunk, uint32_t pages)
     return extended;
 }
 
-/* A chunk is unusable while its guard stays, so it then waits for decay to try again. */
-void arena_list_chunk(struct arena *arena, struct chunk chunk)
+void arena_reserve(struct arena *arena, size_t bytes)
 {
-    const struct lists *lists = &arena->large.free.lists;
-    if (large_unguard(chunk)) {
-        zone_give(chunk);
-        return;
-    }
-    chunk.segment->tiles.kind[chunk.page] = CHUNK_STUCK;
-    list_insert_after(lists, list_previous(lists, STUCK_LIST), chunk_node(chunk));
-    arena->stuck_bytes += chunk_bytes(chunk);
+    heap_lock(&arena->lock);
+    zone_reserve(&arena->large, pages_for(bytes + arena->unsorted.bytes));
+    (void)metadata_reserve(bytes);
+    note_peak(arena);
+    heap_unlock(&arena->lock);
+}
+
+void arena_hold_chunk(struct chunk chunk)
+{
+    tiles_set_kind(&chunk.segment->tiles, chunk.page, CHUNK_UNSORTED);
+    footprint_refund((chunk_pages(chunk) - zone_note_freed(chunk)) * PAGE_BYTES);
+}
+
+void arena_list_chunk(struct chunk chunk)
+{
+    if (!large_unguard(chunk))
+        zone_leave_guard(chunk);
+    zone_give(chunk);
 }
 
 /* Ends the oldest chunk's quarantine, after a look for stale writes. */
@@ -131,7 +144,7 @@ static void unsorted_release(struct arena *arena)
     struct chunk chunk = chunk_at(queue_pop(&arena->unsorted).address);
     arena->events[EVENT_UNSORTED_OUT]++;
     large_verify_freed(chunk, &arena->large.random);
-    arena_list_chunk(arena, chunk);
+    arena_list_chunk(chunk);
 }
 
 /* A coin toss lets a chunk in although others are due to leave, which keeps a wait from being a
@@ -146,8 +159,7 @@ static void unsorted_put(struct arena *arena, struct chunk chunk)
                     random_next(&arena->large.random) % 2 == 0;
     while (!overruns && !queue_admits(&arena->unsorted, chunk_bytes(chunk)))
         unsorted_release(arena);
-    chunk.segment->tiles.kind[chunk.page] = CHUNK_UNSORTED;
-    zone_note_freed(chunk);
+    arena_hold_chunk(chunk);
     queue_push(&arena->unsorted, (struct queue_item){chunk_address(chunk), chunk_bytes(chunk)});
     arena->events[EVENT_UNSORTED_IN]++;
 }
@@ -172,13 +184,5 @@ bool arena_release_marked(struct arena *arena, struct purge *purge)
 {
     for (; arena->unsorted.marked > 0 && purge->work > 0; purge->work -= WORK_PER_CALL)
         unsorted_release(arena);
-    for (size_t untried_bytes = arena->stuck_bytes; untried_bytes > 0;) {
-        struct chunk chunk =
-            node_chunk(&arena->large, list_next(&arena->large.free.lists, STUCK_LIST));
-        list_remove(&arena->large.free.lists, chunk_node(chunk));
-        untried_bytes -= chunk_bytes(chunk);
-        arena->stuck_bytes -= chunk_bytes(chunk);
-        arena_list_chunk(arena, chunk);
-    }
     return arena->unsorted.marked == 0;
 }

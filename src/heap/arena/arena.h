@@ -24,8 +24,7 @@ struct arena {
     /* ptmalloc's unsorted bin, which here is the quarantine of freed large chunks. */
     struct queue unsorted;
     uint64_t unsorted_mark_ms; /* when decay last marked it */
-    size_t stuck_bytes;
-    size_t limbo_bytes; /* of large chunks */
+    size_t limbo_bytes;        /* of large chunks */
 
     size_t peak_pages; /* of system memory */
     uint64_t events[EVENT_COUNT];
@@ -34,22 +33,31 @@ struct arena {
 
 static inline struct arena *arena_of_chunk(struct chunk chunk)
 {
-    ASSERT(!chunk.segment->holds_slabs);
-    return CONTAINER_OF(chunk.segment->zone, struct arena, large);
+    struct zone *zone = chunk.segment->zone;
+    return CONTAINER_OF(zone->is_for_slabs ? zone->sibling : zone, struct arena, large);
+}
+
+/* The pages of large chunks that are used, unsorted or in limbo. */
+static inline size_t arena_large_extent(const struct arena *arena)
+{
+    return arena->large.used_pages + arena->slabs.zone.used_pages - arena->slabs.pages;
 }
 
 /* The pages of used large chunks, whether live or in a cache. */
 static inline size_t arena_large_pages(const struct arena *arena)
 {
-    return arena->large.used_pages -
-           (arena->unsorted.bytes + arena->stuck_bytes + arena->limbo_bytes) / PAGE_BYTES;
+    return arena_large_extent(arena) - (arena->unsorted.bytes + arena->limbo_bytes) / PAGE_BYTES;
+}
+
+static inline size_t arena_idle_pages(const struct arena *arena)
+{
+    return arena->slabs.zone.dirty_pages + arena->large.dirty_pages;
 }
 
 /* The arena's part of the footprint. */
 static inline size_t arena_system_pages(const struct arena *arena)
 {
-    return arena->slabs.zone.touched_pages + arena->slabs.zone.dirty_pages +
-           arena_large_pages(arena) + arena->large.dirty_pages;
+    return arena->slabs.touched_pages + arena_large_pages(arena) + arena_idle_pages(arena);
 }
 
 /* Returns NULL if memory is short. */
@@ -67,12 +75,17 @@ bool arena_extend_large(struct chunk chunk, uint32_t pages);
 /* Quarantines all but the first `kept_pages` of a used large chunk, which must be wiped. */
 void arena_give_large(struct chunk chunk, uint32_t kept_pages);
 
+/* Sees to it that so much resident memory is free for reuse. */
+void arena_reserve(struct arena *arena, size_t bytes);
+
 /* For the rest, the caller holds the arena's lock. */
 
+/* Starts the wait of a large chunk that has been freed. */
+void arena_hold_chunk(struct chunk chunk);
 /* Lists a large chunk whose wait has ended. */
-void arena_list_chunk(struct arena *arena, struct chunk chunk);
+void arena_list_chunk(struct chunk chunk);
 /* Empties the fastbins into their slabs, which may then empty and merge with other free chunks. */
 void arena_consolidate(struct arena *arena);
-/* Ends the quarantine of the chunks that the queue has marked, as far as the work allowed goes, and
- * retries the stuck ones. Returns whether it has finished. */
+/* Ends the quarantine of the chunks that the queue has marked, as far as the work allowed goes.
+ * Returns whether it has finished. */
 bool arena_release_marked(struct arena *arena, struct purge *purge);

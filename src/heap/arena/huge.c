@@ -9,7 +9,6 @@
 
 enum {
     MAPS_PER_BLOCK = 3,
-    FIRST_GROWING_THRESHOLD_BYTES = 1 << 20,
 };
 
 struct mapping {
@@ -27,7 +26,7 @@ bool huge_start(void)
     if (list == NULL)
         return false;
     queue_init(&list->quarantine, list->quarantine_items, limits.max_items, limits.budget_bytes);
-    list->growing_threshold_bytes = FIRST_GROWING_THRESHOLD_BYTES;
+    list->growing_threshold_bytes = GROWING_THRESHOLD_MIN_BYTES;
     return true;
 }
 
@@ -229,10 +228,20 @@ static bool grow_by_moving(struct huge *huge, size_t body_bytes)
     return true;
 }
 
-static void set_body(struct huge *huge, size_t body_bytes)
+/* The patrol reads live blocks' seals under the list's lock, and may have seen this one live. */
+static void await_patrol(void)
 {
-    huge->body_bytes = body_bytes;
-    store_relaxed(&huge->reserved_bytes, huge_end(huge) + GUARD_BYTES - huge->start);
+    heap_lock(&config.huge->lock);
+    heap_unlock(&config.huge->lock);
+}
+
+/* Unmaps a reservation's end. */
+static void cut_reservation(struct huge *huge, size_t kept_bytes)
+{
+    size_t removed_bytes = huge->reserved_bytes - kept_bytes;
+    store_relaxed(&huge->reserved_bytes, kept_bytes);
+    region_publish(huge->start + kept_bytes, removed_bytes, NULL);
+    region_unmap(huge->start + kept_bytes, removed_bytes);
 }
 
 /* This needs no more addresses than it adds, and works however the program has split the mapping. */
@@ -247,7 +256,8 @@ static bool grow_in_place(struct huge *huge, size_t body_bytes)
         region_unmap(end, added_bytes);
         return false;
     }
-    set_body(huge, body_bytes);
+    huge->body_bytes = body_bytes;
+    store_relaxed(&huge->reserved_bytes, huge->reserved_bytes + added_bytes);
     region_publish(end, added_bytes, &huge->region);
     return true;
 }
@@ -257,9 +267,8 @@ static bool shrink(struct huge *huge, size_t body_bytes)
     size_t removed_bytes = huge->body_bytes - body_bytes;
     if (!sys_decommit(huge->body + body_bytes, GUARD_BYTES))
         return false;
-    set_body(huge, body_bytes);
-    region_publish(huge->start + huge->reserved_bytes, removed_bytes, NULL);
-    region_unmap(huge->start + huge->reserved_bytes, removed_bytes);
+    huge->body_bytes = body_bytes;
+    cut_reservation(huge, huge->reserved_bytes - removed_bytes);
     footprint_refund(removed_bytes);
     return true;
 }
@@ -278,6 +287,7 @@ static bool grow(struct huge *huge, size_t body_bytes)
 
 bool huge_resize(struct huge *huge, size_t capacity)
 {
+    await_patrol();
     size_t old_bytes = huge->body_bytes;
     size_t body_bytes =
         round_up(block_span(huge->block - huge->body, capacity), config.policy.system_page_bytes);
@@ -321,17 +331,27 @@ static void release_oldest(struct huge_list *list)
 void huge_release(struct huge *huge)
 {
     struct huge_list *list = config.huge;
-    /* The newest block does not count, or one vast block would push out all the others at once. */
-    while (!queue_admits(&list->quarantine, 0))
-        release_oldest(list);
+    /* A vast block keeps only its start, so the program can have the addresses, and so does not push out all the others. */
+    size_t kept_bytes =
+        round_up(huge->block + list->quarantine.budget_bytes / 2, GUARD_BYTES) - huge->start;
+    if (huge->pool == NULL && kept_bytes < huge->reserved_bytes)
+        cut_reservation(huge, kept_bytes);
     size_t least_bytes = huge->pool != NULL ? 0 : config.policy.mapping_least_bytes;
-    queue_push(&list->quarantine,
-               (struct queue_item){(uintptr_t)huge, size_max(huge->reserved_bytes, least_bytes)});
+    size_t bytes = size_max(huge->reserved_bytes, least_bytes);
+    while (!queue_admits(&list->quarantine, bytes))
+        release_oldest(list);
+    queue_push(&list->quarantine, (struct queue_item){(uintptr_t)huge, bytes});
 }
 
 void huge_close(struct huge *huge)
 {
     struct huge_list *list = config.huge;
+    await_patrol();
+    /* A block that is mapped only because it grew could have lain in a segment, and so must be readable. */
+    bool raises_threshold = !load_relaxed(&huge->is_isolated) &&
+                            huge->body_bytes >= huge_growing_threshold() &&
+                            huge->body_bytes < tuning_get(TUNING_MMAP_THRESHOLD) &&
+                            pages_are_resident(huge->body + huge->body_bytes / 2, 1, true);
     /* Locked memory takes no light guard. Such a slot is closed as a mapping is, for good. */
     huge->is_spent = huge->pool != NULL && !sys_advise(huge->body, huge->body_bytes, ADVICE_GUARD);
     if ((huge->pool == NULL || huge->is_spent) && !sys_decommit(huge->body, huge->body_bytes))
@@ -339,7 +359,7 @@ void huge_close(struct huge *huge)
     footprint_refund(huge->body_bytes);
 
     heap_lock(&list->lock);
-    if (huge->body_bytes <= config.policy.segment_bytes / 2)
+    if (raises_threshold)
         store_relaxed(&list->growing_threshold_bytes,
                       size_max(huge_growing_threshold(), with_headroom(huge->body_bytes)));
     uncount_live(huge, huge->body_bytes);
@@ -350,7 +370,8 @@ void huge_close(struct huge *huge)
 bool huge_has_maps_to_spare(void)
 {
     heap_lock(&config.huge->lock);
-    bool has_spare = has_maps_to_spare(config.huge);
+    bool has_spare =
+        has_maps_to_spare(config.huge) && config.huge->live_count < tuning_get(TUNING_MMAP_MAX);
     heap_unlock(&config.huge->lock);
     return has_spare;
 }

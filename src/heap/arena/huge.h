@@ -2,12 +2,14 @@
  *
  *   | guard | body: ... block canary | guard |
  *
- * A freed block's addresses stay reserved, and inaccessible, until later frees push them out. */
+ * A freed block's first addresses stay reserved, and inaccessible, until later frees push them out. */
 #pragma once
 
 #include "heap/arena/guarded_pool.h"
 #include "heap/base/gate.h"
 #include "pure/queue.h"
+
+#define GROWING_THRESHOLD_MIN_BYTES ((size_t)1 << 20)
 
 struct huge_list {
     struct lock lock;
@@ -44,13 +46,6 @@ static inline size_t huge_capacity(const struct huge *huge)
     return huge_end(huge) - huge->block - (load_relaxed(&huge->is_isolated) ? 0 : CANARY_BYTES);
 }
 
-/* The patrol reads live blocks' seals under the list's lock, and may have seen this one live. */
-static inline void huge_await_patrol(void)
-{
-    heap_lock(&config.huge->lock);
-    heap_unlock(&config.huge->lock);
-}
-
 /* The next three are for a claimed block. */
 
 /* Gives its body room for just `capacity`: in place if it can, or else by moving its pages. */
@@ -67,7 +62,7 @@ void huge_release(struct huge *huge);
 void huge_drain(void);
 
 /* The size from which a block that realloc moves to grow gets a mapping, where growing needs no copy
- * and leaves no old one resident. As in glibc it rises to the sizes that get freed, because a
+ * and leaves no old one resident. As in glibc it rises to the sizes that get filled and freed, because a
  * program that builds one such block after another is better served by reusing pages. */
 static inline size_t huge_growing_threshold(void)
 {

@@ -2,8 +2,10 @@
 
 static bool has_work(const struct segment *segment, const struct purge *purge)
 {
-    return purge->is_offset ? segment->dirty_pages > 0 && !segment->zone->purge_refused
-                            : segment->dirty_pages + segment->stamped_slabs > 0;
+    if (purge->scope == PURGE_ALL)
+        return segment->dirty_pages + segment->stamped_slabs > 0;
+    return segment->dirty_pages > 0 && !segment->zone->purge_refused &&
+           (purge->scope == PURGE_IDLE || segment->used_pages == 0);
 }
 
 static void purge_chunk(struct walk *walk, struct chunk chunk)
@@ -11,9 +13,9 @@ static void purge_chunk(struct walk *walk, struct chunk chunk)
     struct purge *purge = walk->context;
     if (!has_work(chunk.segment, purge))
         walk->cursor->page = chunk.segment->committed_pages;
-    else if (chunk_is_free(chunk) || chunk_is_waiting(chunk))
+    else if (chunk_is_free(chunk) || chunk_kind(chunk) == CHUNK_UNSORTED)
         walk->cursor->page = chunk_purge_from(chunk, walk->from_page, purge);
-    else if (chunk.segment->holds_slabs && chunk_kind(chunk) == CHUNK_USED && !purge->is_offset)
+    else if (purge->scope == PURGE_ALL && chunk_is_slab(chunk))
         slab_purge(slab_of(chunk_address(chunk)), purge);
     walk->is_stopped = purge->purged_pages >= purge->wanted_pages;
 }
@@ -61,7 +63,7 @@ bool lap_go_on(struct cursor *lap, struct purge *purge)
 {
     return walk_heap(&(struct walk){lap, &purge->work, 1, (int64_t)SPAN_PAGES * WORK_PER_PAGE,
                                     purge, .is_stopped = !purge_goes_on(purge),
-                                    .on_arena = purge->is_offset ? NULL : purge_stores,
+                                    .on_arena = purge->scope == PURGE_ALL ? purge_stores : NULL,
                                     .on_chunk = purge_chunk, .after_segment = drop_if_empty});
 }
 
@@ -70,16 +72,4 @@ bool lap_whole(bool ends_quarantines)
     struct purge purge = {INT64_MAX, SIZE_MAX, .spares_quarantines = !ends_quarantines};
     lap_go_on(&(struct cursor){0}, &purge);
     return purge.purged_pages > 0 || purge.has_unmapped;
-}
-
-static void punch_holes(struct walk *walk, struct segment *segment)
-{
-    (void)walk;
-    zone_punch_holes(segment);
-}
-
-void lap_punch_holes(void)
-{
-    walk_heap(&(struct walk){&(struct cursor){0}, &(int64_t){INT64_MAX}, 1, 1,
-                             .after_segment = punch_holes});
 }

@@ -9,6 +9,3 @@ bool lap_go_on(struct cursor *lap, struct purge *purge);
 
 /* A whole lap, which purges pages of any age. Says whether any memory went back. */
 bool lap_whole(bool ends_quarantines);
-
-/* Unmaps all clean free chunks and all gaps, so that their addresses can serve any size. */
-void lap_punch_holes(void);

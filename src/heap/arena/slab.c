@@ -40,11 +40,10 @@ static void set_stamp(struct slab *slab, uint8_t stamp)
     slab->stamp = stamp;
 }
 
-static uint32_t sparse_pages(const struct slab *slab)
+/* A slab stands on a list of the zone that it lies in, which may be the sibling of its own. */
+static const struct lists *lists_of(const struct slab *slab)
 {
-    return config.layouts[slab->size_class].stride > WHOLE_CHECK_MAX_STRIDE
-               ? chunk_pages(slab_chunk(slab))
-               : 0;
+    return &slab->segment->zone->free.lists;
 }
 
 bool slab_new(struct slabs *slabs, uint32_t size_class, bool may_grow)
@@ -53,7 +52,8 @@ bool slab_new(struct slabs *slabs, uint32_t size_class, bool may_grow)
     struct slab *slab = record_take(&slabs->records, layout->slot_count);
     if (slab == NULL)
         return false;
-    struct chunk chunk = zone_take(&slabs->zone, layout->unit_count * UNIT_PAGES, 1, may_grow);
+    struct chunk chunk =
+        zone_take(&slabs->zone, layout->unit_count * UNIT_PAGES, UNIT_PAGES, may_grow);
     if (chunk.segment == NULL) {
         record_give(&slabs->records, slab);
         return false;
@@ -71,9 +71,9 @@ bool slab_new(struct slabs *slabs, uint32_t size_class, bool may_grow)
     /* No word here is live, and a racing bad free reads no live word whether it sees this or not. */
     memset(slab->state, 0, layout->slot_count * sizeof *slab->state);
     publish(slab, true);
-    list_insert_after(&slabs->zone.free.lists, FIRST_SLAB_LIST + size_class, chunk_node(chunk));
-    slabs->zone.touched_pages += segment_count_dirty(chunk.segment, chunk.page, chunk_pages(chunk));
-    slabs->zone.sparse_pages += sparse_pages(slab);
+    list_insert_after(lists_of(slab), FIRST_SLAB_LIST + size_class, chunk_node(chunk));
+    slabs->touched_pages += segment_count_dirty(chunk.segment, chunk.page, chunk_pages(chunk));
+    slabs->pages += chunk_pages(chunk);
     slabs->classes[size_class].slab_count++;
     slabs->zone.events[EVENT_SLAB_NEW]++;
     return true;
@@ -83,13 +83,13 @@ static void slab_delete(struct slab *slab)
 {
     struct slabs *slabs = slab->owner;
     struct chunk chunk = slab_chunk(slab);
-    list_remove(&slabs->zone.free.lists, chunk_node(chunk));
+    list_remove(lists_of(slab), chunk_node(chunk));
     publish(slab, false);
     slabs->classes[slab->size_class].slab_count--;
-    slabs->zone.sparse_pages -= sparse_pages(slab);
+    slabs->pages -= chunk_pages(chunk);
     set_stamp(slab, 0);
     record_give(&slabs->records, slab);
-    zone_note_freed(chunk);
+    slabs->touched_pages -= zone_note_freed(chunk);
     zone_give(chunk);
     slabs->zone.events[EVENT_SLAB_DELETE]++;
 }
@@ -97,9 +97,7 @@ static void slab_delete(struct slab *slab)
 static void prefault(const struct segment *segment, uint32_t page, uint32_t pages)
 {
     uintptr_t start = page_address(segment, page);
-    bool in_huge_page = word_has(segment->huge_spans, page / SPAN_PAGES);
-    if (!in_huge_page && pages >= POPULATE_MIN_PAGES &&
-        config.policy.system_page_bytes == PAGE_BYTES &&
+    if (pages >= POPULATE_MIN_PAGES && config.policy.system_page_bytes == PAGE_BYTES &&
         sys_advise(start, pages * PAGE_BYTES, ADVICE_POPULATE))
         return;
     for (uint32_t i = 0; i < pages; i++)
@@ -115,12 +113,13 @@ static bool mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
     struct segment *segment = slab->segment;
     uint32_t page = slab->page + slot_first_page(layout, first);
     uint32_t end = slab->page + slot_end_page(layout, last);
-    uint32_t clean_pages = end - page - segment_count_dirty(segment, page, end - page);
-    if (clean_pages == 0)
+    page = states_skip_alike(segment->dirty, page, end, false);
+    if (page == end)
         return true;
-    if (!zone_charge(segment, page, clean_pages))
+    uint32_t clean_pages = end - page - segment_count_dirty(segment, page, end - page);
+    if (!footprint_charge(clean_pages * PAGE_BYTES))
         return false;
-    segment->zone->touched_pages += clean_pages;
+    slab->owner->touched_pages += clean_pages;
     while (page < end) {
         uint32_t clean_from = page;
         for (; page < end && segment->dirty[page] == PAGE_CLEAN; page++)
@@ -174,14 +173,14 @@ static bool take_series(struct slab *slab, struct stack *stack)
 /* At the far end, a slab has time to gather more free slots, or to empty. */
 static void list_last(struct slab *slab)
 {
-    const struct lists *lists = &slab->owner->zone.free.lists;
+    const struct lists *lists = lists_of(slab);
     list_insert_after(lists, list_previous(lists, FIRST_SLAB_LIST + slab->size_class),
                       chunk_node(slab_chunk(slab)));
 }
 
-bool slabs_take(struct slabs *slabs, uint32_t size_class, struct stack *stack)
+static bool take_in_zone(struct slabs *slabs, struct zone *zone, uint32_t size_class,
+                         struct stack *stack)
 {
-    struct zone *zone = &slabs->zone;
     uint32_t head = FIRST_SLAB_LIST + size_class;
     uint32_t count_before = stack->count;
     uint32_t refusals = 0;
@@ -189,13 +188,13 @@ bool slabs_take(struct slabs *slabs, uint32_t size_class, struct stack *stack)
            !list_is_empty(&zone->free.lists, head)) {
         uint32_t node = list_next(&zone->free.lists, head);
         struct slab *slab = slab_of(chunk_address(node_chunk(zone, node)));
-        size_t touched_pages = zone->touched_pages;
+        size_t touched_pages = slabs->touched_pages;
         bool is_whole = take_series(slab, stack);
         refusals += !is_whole;
         if (slab->slots.free_count == config.layouts[size_class].slot_count) {
             slab_delete(slab);
         } else if (slab->slots.free_count == 0 || !is_whole ||
-                   zone->touched_pages != touched_pages) {
+                   slabs->touched_pages != touched_pages) {
             /* The other slabs may have free slots on pages that are dirty already. */
             list_remove(&zone->free.lists, node);
             if (slab->slots.free_count != 0)
@@ -204,6 +203,13 @@ bool slabs_take(struct slabs *slabs, uint32_t size_class, struct stack *stack)
     }
     slabs->classes[size_class].taken_blocks += stack->count - count_before;
     return refusals == 0;
+}
+
+bool slabs_take(struct slabs *slabs, uint32_t size_class, struct stack *stack)
+{
+    return take_in_zone(slabs, &slabs->zone, size_class, stack) &&
+           (stack->count == stack->limit ||
+            take_in_zone(slabs, slabs->zone.sibling, size_class, stack));
 }
 
 void slab_note_returns(struct slab *slab, uint32_t count)
@@ -259,7 +265,7 @@ void slab_purge_now(struct slab *slab, struct purge *purge)
         uint32_t free_from = index;
         while (index < pages && slab_page_is_free(slab, index))
             index++;
-        slab->owner->zone.touched_pages -=
+        slab->owner->touched_pages -=
             pages_purge(slab->segment, slab->page + free_from, slab->page + index, purge);
     }
 }

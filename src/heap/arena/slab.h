@@ -8,6 +8,8 @@
 /* All the slabs of one arena. */
 struct slabs {
     struct zone zone;
+    size_t pages;
+    size_t touched_pages; /* the dirty ones among them */
     struct record_pools records;
     struct slab_class {
         size_t taken_blocks; /* out of their slabs: live, cached, quarantined or in the fastbin */

@@ -39,12 +39,15 @@ static bool claim_unit_root(uintptr_t start)
            (compare_swap_acq_rel(&root->end, &taken, end) || taken == end);
 }
 
-static bool add_leaves(uintptr_t start, size_t bytes, bool for_slabs)
+static bool add_leaves(uintptr_t start, size_t bytes, bool for_segment)
 {
     if (start + bytes > ADDRESS_LIMIT)
         return false;
-    /* Leaves are for ever, so a vast range gets them only if the kernel would also commit it. */
-    if (bytes > REGION_LEAF_BYTES &&
+    /* Leaves are for ever, so a huge block gets new ones only if the kernel would also commit it. */
+    bool has_leaves = bytes <= REGION_LEAF_BYTES &&
+                      peek(&config.region_roots[region_root_index(start)]) != NULL &&
+                      peek(&config.region_roots[region_root_index(start + bytes - 1)]) != NULL;
+    if (!for_segment && !has_leaves &&
         !(sys_protect(start, bytes, ACCESS_WRITE) && sys_decommit(start, bytes)))
         return false;
     for (uint64_t index = region_root_index(start); index <= region_root_index(start + bytes - 1);
@@ -52,22 +55,13 @@ static bool add_leaves(uintptr_t start, size_t bytes, bool for_slabs)
         if (!add_leaf(&config.region_roots[index], LEAF_REGIONS * sizeof(struct region *)))
             return false;
     }
-    return !for_slabs || add_leaf(&config.unit_roots[unit_root_index(start)].leaf,
-                                  LEAF_UNITS * sizeof(struct unit));
+    return !for_segment || add_leaf(&config.unit_roots[unit_root_index(start)].leaf,
+                                    LEAF_UNITS * sizeof(struct unit));
 }
 
-/* The kernel takes a segment's holes for free addresses, but their entries in the table are in use. */
-static bool is_vacant(uintptr_t start, uintptr_t end)
+static bool claim_place(uintptr_t start, enum region_use use)
 {
-    uintptr_t address = round_up(start, REGION_BYTES);
-    while (address < end && region_of(address) == NULL)
-        address += REGION_BYTES;
-    return address >= end;
-}
-
-static bool claim_place(uintptr_t start, size_t bytes, enum region_use use)
-{
-    return is_vacant(start, start + bytes) && (use != FOR_SLABS || claim_unit_root(start));
+    return use != FOR_SEGMENT || claim_unit_root(start);
 }
 
 /* `is_refused` says that no other place would have done either. */
@@ -75,7 +69,7 @@ static bool reserve_at(uintptr_t hint, size_t bytes, enum region_use use, bool *
 {
     uintptr_t start = sys_reserve(hint, bytes);
     *is_refused = start == 0;
-    if (start == hint && claim_place(start, bytes, use))
+    if (start == hint && claim_place(start, use))
         return true;
     if (start != 0)
         sys_unmap(start, bytes);
@@ -90,7 +84,8 @@ static uintptr_t reserve_in_window(size_t bytes, size_t alignment, enum region_u
         load_relaxed(&ledger->mapped_bytes) + load_relaxed(&ledger->region_count) * REGION_BYTES;
     size_t window = size_max(use == FOR_HUGE ? HUGE_WINDOW_BYTES : WINDOW_MIN_BYTES,
                              WINDOW_SPARSENESS * occupied);
-    size_t widest = size_min(ledger->window_start, use == FOR_SLABS ? UNIT_TABLE_BYTES : SIZE_MAX);
+    size_t widest =
+        size_min(ledger->window_start, use == FOR_SEGMENT ? UNIT_TABLE_BYTES : SIZE_MAX);
     bool is_refused = false;
     for (int try = 0; try < PLACEMENT_TRIES && !is_refused; try++, window *= 2) {
         size_t offset = ledger_random() % size_min(window, widest);
@@ -110,7 +105,7 @@ static uintptr_t reserve_anywhere(size_t bytes, size_t alignment, enum region_us
         if (padded == 0)
             return 0;
         uintptr_t start = round_up(padded, alignment);
-        if (!claim_place(start, bytes, use)) {
+        if (!claim_place(start, use)) {
             sys_unmap(padded, bytes + padding);
             continue;
         }
@@ -122,9 +117,9 @@ static uintptr_t reserve_anywhere(size_t bytes, size_t alignment, enum region_us
     return 0;
 }
 
-static bool admit(uintptr_t start, size_t bytes, bool for_slabs)
+static bool admit(uintptr_t start, size_t bytes, bool for_segment)
 {
-    if (!add_leaves(start, bytes, for_slabs)) {
+    if (!add_leaves(start, bytes, for_segment)) {
         sys_unmap(start, bytes);
         return false;
     }
@@ -139,7 +134,7 @@ uintptr_t region_reserve(size_t bytes, size_t alignment, enum region_use use)
     uintptr_t start = reserve_in_window(bytes, alignment, use);
     if (start == 0)
         start = reserve_anywhere(bytes, alignment, use);
-    if (start == 0 || !admit(start, bytes, use == FOR_SLABS))
+    if (start == 0 || !admit(start, bytes, use == FOR_SEGMENT))
         return 0;
     add_relaxed(&config.ledger->region_count, 1);
     return start;

@@ -29,7 +29,7 @@ static ALWAYS_INLINE struct unit *unit_leaf_of(uintptr_t address)
     return load_acquire(&config.unit_roots[unit_root_index(address)].leaf);
 }
 
-/* For an address in a slab segment. */
+/* For an address in a segment. */
 static inline struct unit *unit_of(uintptr_t address)
 {
     return &unit_leaf_of(address)[unit_index(address)];
@@ -53,8 +53,7 @@ static inline struct region **region_entry_of(uintptr_t address)
 bool address_map_start(void);
 
 enum region_use {
-    FOR_SLABS,
-    FOR_LARGE,
+    FOR_SEGMENT,
     FOR_HUGE,
 };
 

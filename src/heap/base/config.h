@@ -7,8 +7,6 @@
 #include "sys/aes.h"
 #include "sys/atomic.h"
 
-#define HUGE_PAGE_BYTES ((size_t)2 << 20)
-
 /* The largest page of the platform, so that sealing protects the configuration alone. */
 #ifdef __x86_64__
 #define CONFIG_ALIGNMENT 4096
@@ -16,11 +14,12 @@
 #define CONFIG_ALIGNMENT 65536
 #endif
 
-/* The three values that mallopt can change. They are relaxed atomics. */
+/* The values that mallopt can change. They are relaxed atomics. */
 enum tuning {
     TUNING_ARENAS,
     TUNING_MMAP_THRESHOLD,
     TUNING_TRIM_THRESHOLD,
+    TUNING_MMAP_MAX,
     TUNING_COUNT,
 };
 
@@ -70,6 +69,12 @@ static inline uint64_t clock_ms(void)
 static inline uint64_t tuning_get(enum tuning tuning)
 {
     return load_relaxed(&config.tuning[tuning]);
+}
+
+/* As in glibc, a negative M_TRIM_THRESHOLD keeps all memory. */
+static inline bool keeps_all_memory(void)
+{
+    return tuning_get(TUNING_TRIM_THRESHOLD) == UINT64_MAX;
 }
 
 /* Clamps the value to what the allocator can do. */

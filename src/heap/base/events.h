@@ -22,7 +22,7 @@ enum event {
     EVENT_MERGE,
     EVENT_COMMIT,
     EVENT_RUN,
-    EVENT_HUGE_PAGE_RUN,
+    EVENT_HUGE_PAGE_RUN, /* never happens, but version 1 of the statistics has it */
     EVENT_SEGMENT_MAP,
     EVENT_SEGMENT_UNMAP,
     EVENT_PURGE,

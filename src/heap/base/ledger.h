@@ -16,13 +16,15 @@ struct ledger {
     uint64_t metadata_mapped_bytes; /* none of which does */
     uint64_t footprint_bytes;       /* dirty pages, used large chunks, huge blocks and metadata */
     uint64_t peak_footprint_bytes;
-    uint64_t idle_bytes;     /* the dirty pages of freed chunks */
-    uint64_t refault_bytes;  /* purged to offset growth, and then needed again */
-    uint64_t cache_bytes;    /* the limits of all threads' and explicit caches */
-    uint64_t epoch;          /* the clock by which free pages age (cache/decay.h) */
-    uint64_t fork_count;     /* in this process and its ancestors */
-    uint64_t guard_maps;     /* mappings that exist only for the sake of guards */
-    uint64_t guards_skipped; /* for want of mappings and of light guards */
+    uint64_t committed_bytes; /* in segments */
+    uint64_t idle_bytes;      /* the dirty pages of freed chunks */
+    uint64_t empty_bytes;     /* committed in segments whose chunks have all been freed */
+    uint64_t reused_bytes;    /* the sum of the zones' reused_pages */
+    uint64_t cache_bytes;     /* the limits of all threads' and explicit caches */
+    uint64_t epoch;           /* the clock by which free pages age (cache/decay.h) */
+    uint64_t fork_count;      /* in this process and its ancestors */
+    uint64_t guard_maps;      /* mappings that exist only for the sake of guards */
+    uint64_t guards_skipped;  /* for want of mappings and of light guards */
     uint64_t sweeps;
     uint64_t blind_sweeps;  /* that could not scan, and so released nothing */
     bool is_marking;        /* a sweep is looking for pointers */

@@ -24,8 +24,15 @@ struct metadata {
     uintptr_t end;
 };
 
-/* Holds all that start-up needs, so that a failed start has one mapping to undo. */
-#define PIECE_BYTES ((size_t)5 << 20)
+/* The first piece holds what a small program needs. Each later one has a quarter of all that came before
+ * to spare, within these bounds. */
+enum {
+    FIRST_PIECE_BYTES = 1600 << 10,
+    LEAST_SPARE_BYTES = 64 << 10,
+    MOST_SPARE_BYTES = 4 << 20,
+    /* Of slabs whose blocks have a hundred bytes. */
+    BYTES_PER_RECORD_BYTE = 32,
+};
 
 static uintptr_t map_piece(size_t bytes)
 {
@@ -43,24 +50,25 @@ static uintptr_t map_piece(size_t bytes)
 
 bool metadata_start(void)
 {
-    uintptr_t piece = map_piece(PIECE_BYTES);
+    uintptr_t piece = map_piece(FIRST_PIECE_BYTES);
     if (piece == 0)
         return false;
     config.metadata = (struct metadata *)piece;
-    config.metadata->first.bytes = PIECE_BYTES;
+    config.metadata->first.bytes = FIRST_PIECE_BYTES;
     config.metadata->newest = &config.metadata->first;
     config.metadata->next = piece + round_up(sizeof *config.metadata, LINE_BYTES);
-    config.metadata->end = piece + PIECE_BYTES - config.policy.system_page_bytes;
+    config.metadata->end = piece + FIRST_PIECE_BYTES - config.policy.system_page_bytes;
     config.gate = &config.metadata->gate;
     config.tuning = config.metadata->tuning;
     config.ledger = &config.metadata->ledger;
     config.ledger->mapped_bytes = config.ledger->metadata_mapped_bytes =
-        PIECE_BYTES + 2 * GUARD_BYTES;
+        FIRST_PIECE_BYTES + 2 * GUARD_BYTES;
     config.ledger->probe_page = (uint8_t *)config.metadata->end;
     ledger_start();
     tuning_set(TUNING_ARENAS, config.policy.first_arena_limit);
     tuning_set(TUNING_MMAP_THRESHOLD, config.policy.first_mmap_threshold_bytes);
     tuning_set(TUNING_TRIM_THRESHOLD, config.policy.first_trim_threshold_bytes);
+    tuning_set(TUNING_MMAP_MAX, UINT64_MAX);
     return true;
 }
 
@@ -68,7 +76,10 @@ void metadata_abandon(void)
 {
     config.unit_roots = NULL;
     config.region_roots = NULL;
-    sys_unmap((uintptr_t)config.metadata - GUARD_BYTES, PIECE_BYTES + 2 * GUARD_BYTES);
+    for (struct piece *piece = config.metadata->newest, *older; piece != NULL; piece = older) {
+        older = piece->older;
+        sys_unmap((uintptr_t)piece - GUARD_BYTES, piece->bytes + 2 * GUARD_BYTES);
+    }
 }
 
 struct lock *metadata_lock(void)
@@ -97,22 +108,32 @@ void metadata_disuse(size_t bytes)
     footprint_refund(bytes);
 }
 
-/* Under the metadata lock. Whole pages come from the end of a piece, so that small records stay
- * together at its start and share pages. */
+/* Under the metadata lock, as is the next. */
+static bool make_room(struct metadata *metadata, size_t bytes)
+{
+    if (bytes <= metadata->end - metadata->next)
+        return true;
+    size_t spare_bytes = size_clamp(load_relaxed(&config.ledger->metadata_mapped_bytes) / 4,
+                                    LEAST_SPARE_BYTES, MOST_SPARE_BYTES);
+    size_t piece_bytes = round_up(bytes + spare_bytes, GUARD_BYTES);
+    uintptr_t piece = map_piece(piece_bytes);
+    if (piece == 0)
+        return false;
+    add_relaxed(&config.ledger->mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
+    add_relaxed(&config.ledger->metadata_mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
+    *(struct piece *)piece = (struct piece){piece_bytes, metadata->newest};
+    store_release(&metadata->newest, (struct piece *)piece);
+    metadata->next = piece + LINE_BYTES;
+    metadata->end = piece + piece_bytes;
+    return true;
+}
+
+/* Whole pages come from the end of a piece, so that small records stay together at its start and share
+ * pages. */
 static uintptr_t carve(struct metadata *metadata, size_t bytes, bool is_pages)
 {
-    if (bytes > metadata->end - metadata->next) {
-        size_t piece_bytes = round_up(size_max(bytes + LINE_BYTES, PIECE_BYTES), GUARD_BYTES);
-        uintptr_t piece = map_piece(piece_bytes);
-        if (piece == 0)
-            return 0;
-        add_relaxed(&config.ledger->mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
-        add_relaxed(&config.ledger->metadata_mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
-        *(struct piece *)piece = (struct piece){piece_bytes, metadata->newest};
-        store_release(&metadata->newest, (struct piece *)piece);
-        metadata->next = piece + LINE_BYTES;
-        metadata->end = piece + piece_bytes;
-    }
+    if (!make_room(metadata, bytes))
+        return 0;
     if (is_pages) {
         metadata->end -= bytes;
         return metadata->end;
@@ -139,6 +160,15 @@ void *metadata_new(size_t bytes)
 void *metadata_new_pages(size_t bytes)
 {
     return take_bytes(round_up(bytes, config.policy.system_page_bytes), true);
+}
+
+bool metadata_reserve(size_t block_bytes)
+{
+    heap_lock(&config.metadata->lock);
+    bool has_room =
+        make_room(config.metadata, size_min(block_bytes / BYTES_PER_RECORD_BYTE, MOST_SPARE_BYTES));
+    heap_unlock(&config.metadata->lock);
+    return has_room;
 }
 
 void metadata_zero(void *pages, size_t bytes)

@@ -85,9 +85,8 @@ struct policy {
     size_t max_isolated_blocks;
 
     size_t system_page_bytes;
-    size_t segment_bytes;
+    size_t segment_bytes; /* of the longest */
     size_t slab_run_bytes;
-    bool uses_huge_pages;
     bool uses_membarrier;
     bool redirects_libc;
     bool has_background;
@@ -96,7 +95,7 @@ struct policy {
     size_t footprint_limit_bytes; /* SIZE_MAX for none */
     uint64_t decay_interval_ms;   /* between two passes */
 
-    /* Where the three tunings start (config.h). */
+    /* Where the tunings start (config.h). */
     size_t first_arena_limit;
     size_t first_mmap_threshold_bytes;
     size_t first_trim_threshold_bytes;

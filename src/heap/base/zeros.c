@@ -2,6 +2,12 @@
 
 #include "heap/base/fault.h"
 
+bool pages_are_resident(uintptr_t start, size_t bytes, bool asks_kernel)
+{
+    uint64_t faults = asks_kernel ? sys_page_faults() : 0;
+    return !bytes_are_zero(start, bytes) || (asks_kernel && sys_page_faults() == faults);
+}
+
 static bool page_has_data(uintptr_t start, size_t length)
 {
     /* Most pages in use show it in their first bytes. */
@@ -10,25 +16,27 @@ static bool page_has_data(uintptr_t start, size_t length)
 }
 
 /* Looking first lets the cache misses overlap, and one long clear is faster than many short. */
-size_t wipe_filled(uintptr_t start, size_t length)
-{
-    size_t filled = 0;
-    while (filled < length) {
-        size_t piece = bytes_in_page(start + filled, length - filled);
-        if (!page_has_data(start + filled, piece))
-            break;
-        filled += piece;
-    }
-    bytes_clear(start, filled);
-    return filled;
-}
-
 void wipe_sparse(uintptr_t start, size_t length)
 {
-    for (uintptr_t end = start + length; start < end;) {
-        start += wipe_filled(start, end - start);
-        start += bytes_in_page(start, end - start);
+    for (uintptr_t end = start + length; start < end; start += bytes_in_page(start, end - start)) {
+        uintptr_t filled = start += vectors_skip_zeros(config.policy.vectors, start, end - start);
+        while (start < end && page_has_data(start, bytes_in_page(start, end - start)))
+            start += bytes_in_page(start, end - start);
+        bytes_clear(filled, start - filled);
     }
+}
+
+void copy_sparse(uintptr_t to, uintptr_t from, size_t length)
+{
+    size_t copied = 0;
+    for (size_t at = 0, piece; at < length; at += piece) {
+        piece = bytes_in_page(to + at, length - at);
+        if (page_has_data(from + at, piece) || page_has_data(to + at, piece))
+            continue;
+        memcpy((void *)(to + copied), (const void *)(from + copied), at - copied);
+        copied = at + piece;
+    }
+    memcpy((void *)(to + copied), (const void *)(from + copied), length - copied);
 }
 
 void report_stale_write(uintptr_t start, size_t length, uintptr_t block)

@@ -13,10 +13,15 @@ static inline bool bytes_are_zero(uintptr_t start, size_t length)
     return vectors_are_zero(config.policy.vectors, start, length);
 }
 
-/* Clears a range as far as the first page whose part of it is zero already. Returns that length. */
-size_t wipe_filled(uintptr_t start, size_t length);
+/* Reads some pages. Data shows that one is resident. Zeros show nothing, so then only the kernel can
+ * say that they all were: it has counted no fault for the reading. */
+bool pages_are_resident(uintptr_t start, size_t bytes, bool asks_kernel);
+
 /* Clears the pages that are not zero already, so that untouched ones do not become resident. */
 void wipe_sparse(uintptr_t start, size_t length);
+
+/* Copies, except between pages that are both zero already, for the same reason. */
+void copy_sparse(uintptr_t to, uintptr_t from, size_t length);
 
 /* Reports a write after free in a range that is not zero. `block` is its last owner, or 0. */
 COLD _Noreturn void report_stale_write(uintptr_t start, size_t length, uintptr_t block);

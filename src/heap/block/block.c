@@ -1,6 +1,5 @@
 #include "heap/block/block.h"
 
-#include "heap/block/wide.h"
 #include "heap/cache/bins.h"
 
 uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index)

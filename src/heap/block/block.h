@@ -1,19 +1,14 @@
 /* The life of a block of any tier, for the slow paths. All of it runs inside a cache's section. */
 #pragma once
 
-#include "heap/block/request.h"
 #include "heap/block/small.h"
+#include "heap/block/wide.h"
 
 /* The bin that serves a request, or NO_BIN. */
 static ALWAYS_INLINE uint32_t bin_for(size_t capacity, size_t alignment)
 {
     uint32_t size_class = class_for(config.class_table, capacity, alignment);
-    if (LIKELY(size_class < CLASS_COUNT))
-        return size_class;
-    if (alignment > PAGE_BYTES || capacity >= tuning_get(TUNING_MMAP_THRESHOLD))
-        return NO_BIN;
-    size_t pages = block_chunk_pages(capacity, alignment, 0);
-    return pages <= config.policy.cached_max_pages ? bin_for_pages((uint32_t)pages) : NO_BIN;
+    return LIKELY(size_class < CLASS_COUNT) ? size_class : large_bin_for(capacity, alignment);
 }
 
 /* `index` is the request's bin. Returns the block's start, or 0 when memory has run out. */

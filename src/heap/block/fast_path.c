@@ -1,7 +1,5 @@
 #include "heap/block/fast_path.h"
 
-#include "heap/block/wide.h"
-
 static NEVER_INLINE void *verify_and_issue(size_t size, struct cache *cache, struct bin *bin,
                                            const struct entry_point *from)
 {
@@ -70,8 +68,8 @@ void *turn_and_allocate(size_t size, size_t capacity, size_t alignment,
     return (void *)block;
 }
 
-static ALWAYS_INLINE bool free_small(struct cache *cache, const struct slot *slot, uintptr_t block,
-                                     size_t claimed_size, const struct entry_point *from)
+static ALWAYS_INLINE bool free_to_bin(struct cache *cache, const struct slot *slot, uintptr_t block,
+                                      size_t claimed_size, const struct entry_point *from)
 {
     struct bin *bin = &cache->bins[slot_class(slot)];
     uint16_t word = load_acquire(slot->state);
@@ -83,25 +81,25 @@ static ALWAYS_INLINE bool free_small(struct cache *cache, const struct slot *slo
     return true;
 }
 
-static NEVER_INLINE bool free_large(struct cache *cache, uintptr_t pointer, size_t claimed_size,
-                                    const struct entry_point *from)
+bool small_try_free(void *pointer, size_t claimed_size, const struct entry_point *from,
+                    struct cache *cache)
 {
-    sys_thread()->call = from->name;
-    struct block block = block_find(pointer);
-    return block.tier == TIER_LARGE && block.start == pointer &&
-           state_is_plain(block.word, from->family) &&
-           (!from->is_sized || claimed_size == block.size) && large_try_free(cache, &block);
+    struct slot slot;
+    bool is_freed = starts_slot(pointer, &slot) &&
+                    free_to_bin(cache, &slot, (uintptr_t)pointer, claimed_size, from);
+    section_leave(&cache->section);
+    return is_freed;
 }
 
-bool turn_and_free(void *pointer, size_t claimed_size, const struct entry_point *from)
+/* The sampler must hear of a block that grows. */
+bool resize_in_pages(void *pointer, size_t size)
 {
     struct cache *cache = cache_try_enter_own();
     if (cache == NULL)
         return false;
-    struct slot slot;
-    bool is_freed = starts_slot(pointer, &slot)
-                        ? free_small(cache, &slot, (uintptr_t)pointer, claimed_size, from)
-                        : free_large(cache, (uintptr_t)pointer, claimed_size, from);
+    sys_thread()->call = "realloc";
+    bool is_resized = !config.policy.diagnostics.watches_blocks &&
+                      wide_try_resize(cache, (uintptr_t)pointer, size);
     section_leave(&cache->section);
-    return is_freed;
+    return is_resized;
 }

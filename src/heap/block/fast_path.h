@@ -2,30 +2,20 @@
  * return NULL or false for the slow path.
  *
  * The inline ones stand in the entry points, serve a small block from a group that is at hand, and
- * call nothing that returns. Those in fast_path.c also turn the bin, and serve large blocks. */
+ * call nothing that returns. Those in fast_path.c also turn the bin, and wide.c has those for large blocks. */
 #pragma once
 
 #include "heap/block/block.h"
 #include "heap/block/small.h"
 
-/* What tells one entry point from another. */
-struct entry_point {
-    const char *name;
-    enum family family;
-    bool is_sized;
-};
-
 /* For a request that a bin may serve. */
 void *turn_and_allocate(size_t size, size_t capacity, size_t alignment,
                         const struct entry_point *from);
-bool turn_and_free(void *pointer, size_t claimed_size, const struct entry_point *from);
-
-static ALWAYS_INLINE struct bin *bin_at(struct cache *cache, size_t offset_bytes)
-{
-    struct bin *bin = (struct bin *)((char *)cache->bins + offset_bytes);
-    COMPUTE_ONCE(bin);
-    return bin;
-}
+/* As large_try_free. */
+bool small_try_free(void *pointer, size_t claimed_size, const struct entry_point *from,
+                    struct cache *cache);
+/* Changes the size of a large or huge block, if its pages suit the new one. */
+bool resize_in_pages(void *pointer, size_t size);
 
 static ALWAYS_INLINE void *issue_and_leave(struct cache *cache, struct bin *bin, size_t size,
                                            enum family family)
@@ -103,7 +93,7 @@ static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
     struct entry entry = {block, (uintptr_t)slot->state, 0};
     aes_block keyed = keyed_by_aes(block); /* before the swap, which later loads must wait for */
     if (!small_try_claim(slot, &word)) {
-        small_report_lost_race(block, from->name);
+        report_lost_race(block, from->name);
         return;
     }
     entry.canary = canary_shape(aes_low_word(keyed));
@@ -150,15 +140,22 @@ static ALWAYS_INLINE bool fast_free(void *pointer, size_t claimed_size,
     return false;
 }
 
-/* Finds the size of a live small block. */
+/* Finds the size of a live block. */
 static ALWAYS_INLINE bool fast_size(const void *pointer, size_t *size)
 {
     struct slot slot;
-    if (own_cache() == NULL || !starts_slot(pointer, &slot))
+    struct block block;
+    if (own_cache() == NULL)
         return false;
-    uint16_t word = load_acquire(slot.state);
-    *size = (size_t)slot.stride - state_detail(word);
-    return state_is_live(word);
+    if (starts_slot(pointer, &slot)) {
+        uint16_t word = load_acquire(slot.state);
+        *size = (size_t)slot.stride - state_detail(word);
+        return state_is_live(word);
+    }
+    if (!wide_find_start((uintptr_t)pointer, &block))
+        return false;
+    *size = block.size;
+    return true;
 }
 
 enum fast_resize {

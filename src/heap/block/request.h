@@ -4,6 +4,13 @@
 #include "pure/size_math.h"
 #include "pure/state_word.h"
 
+/* What tells one entry point from another. */
+struct entry_point {
+    const char *name;
+    enum family family;
+    bool is_sized;
+};
+
 struct request {
     size_t size;
     size_t capacity;  /* the size, with any headroom for a block that realloc is growing */

@@ -2,13 +2,10 @@
 
 struct seal block_seal(const struct block *block)
 {
-    if (block->tier == TIER_SMALL)
-        return (struct seal){block->start, block->size,
-                             slot_canary_width(block->slot.stride - block->size), true};
-    size_t canary_bytes = block->tier == TIER_HUGE
-                              ? canary_width(huge_end(block->huge) - block->start - block->size)
-                              : CANARY_BYTES;
-    return (struct seal){block->start, block->size, canary_bytes, block->start % PAGE_BYTES != 0};
+    if (block->tier != TIER_SMALL)
+        return wide_seal(block);
+    return (struct seal){block->start, block->size,
+                         slot_canary_width(block->slot.stride - block->size), true};
 }
 
 static _Noreturn void report_damage(struct seal seal, enum misuse kind, ptrdiff_t offset)

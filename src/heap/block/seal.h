@@ -13,6 +13,14 @@ struct seal {
     bool has_fence;
 };
 
+static ALWAYS_INLINE struct seal wide_seal(const struct block *block)
+{
+    size_t canary_bytes = block->tier == TIER_HUGE
+                              ? canary_width(huge_end(block->huge) - block->start - block->size)
+                              : CANARY_BYTES;
+    return (struct seal){block->start, block->size, canary_bytes, block->start % PAGE_BYTES != 0};
+}
+
 struct seal block_seal(const struct block *block);
 
 /* A program may protect a page-aligned block, and the kernel then rounds its length up, over the

@@ -9,7 +9,7 @@ void small_wipe_long(uintptr_t block, uint32_t stride)
         wipe_sparse(whole.start, whole.bytes);
 }
 
-void small_report_lost_race(uintptr_t block, const char *call)
+void report_lost_race(uintptr_t block, const char *call)
 {
     sys_thread()->call = call;
     struct block found = block_find(block);

@@ -9,7 +9,7 @@
 
 /* `call` is the entry point's name, which the fast paths store only for a report. Neither returns, but
  * a compiler that knew would call them, and give every free a stack frame for that. */
-COLD void small_report_lost_race(uintptr_t block, const char *call);
+COLD void report_lost_race(uintptr_t block, const char *call);
 COLD void small_report_broken_seal(uintptr_t block, const char *call);
 
 static ALWAYS_INLINE loose_word *window_bytes(uintptr_t block, struct window window)
@@ -85,7 +85,7 @@ static ALWAYS_INLINE struct entry small_claim(const struct slot *slot, uintptr_t
                                               const char *call)
 {
     if (!small_try_claim(slot, &word))
-        small_report_lost_race(block, call);
+        report_lost_race(block, call);
     struct entry entry = small_entry(slot, block);
     if (small_seal_is_broken(block, window_in_slot(slot->stride, state_detail(word)),
                              entry.canary) &&

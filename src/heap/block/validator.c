@@ -28,8 +28,8 @@ static struct block large_from(struct segment *segment, uintptr_t base, uint32_t
 static struct block find_large(struct segment *segment, uintptr_t address)
 {
     uintptr_t base = load_relaxed(&segment->base);
-    if (address - base >= SEGMENT_MAX_PAGES * PAGE_BYTES)
-        return no_block; /* the record has just been vacated */
+    if (address - base >= load_relaxed(&segment->bytes))
+        return (struct block){.tier = TIER_FOREIGN}; /* a short segment's neighbour */
     uint32_t page = (uint32_t)((address - base) / PAGE_BYTES);
     struct block freed = no_block;
     uint32_t near_pages = pages_to_back_pointer(page);
@@ -43,7 +43,7 @@ static struct block find_large(struct segment *segment, uintptr_t address)
         if (freed.start == 0)
             freed = block;
     }
-    return page_is_hole(segment, page) ? (struct block){.tier = TIER_FOREIGN} : freed;
+    return freed;
 }
 
 static struct block find_huge(struct huge *huge, uintptr_t address)

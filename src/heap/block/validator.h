@@ -93,6 +93,30 @@ struct block {
     };
 };
 
+/* The validator's first step for a large or huge block: whether a live one starts at the address. */
+static ALWAYS_INLINE bool wide_find_start(uintptr_t address, struct block *block)
+{
+    struct region *region = region_of(address);
+    if (region == NULL)
+        return false;
+    if (region->is_huge) {
+        block->tier = TIER_HUGE;
+        block->huge = huge_at(region, address);
+        block->word = load_acquire(&block->huge->state);
+        block->start = load_relaxed(&block->huge->first_page) + state_detail(block->word);
+    } else {
+        struct segment *segment = (struct segment *)region;
+        uintptr_t base = load_relaxed(&segment->base);
+        block->tier = TIER_LARGE;
+        block->chunk =
+            (struct chunk){segment, (uint32_t)((address - base) / PAGE_BYTES % SEGMENT_MAX_PAGES)};
+        block->word = load_acquire(&segment->state[block->chunk.page]);
+        block->start = base + block->chunk.page * PAGE_BYTES + state_detail(block->word);
+    }
+    block->size = state_size(block->word);
+    return block->start == address && state_is_live(block->word);
+}
+
 struct block block_find(uintptr_t address);
 
 /* The live block that starts at `pointer`. Anything else is reported, a freed one as `if_freed`. */

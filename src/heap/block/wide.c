@@ -1,66 +1,107 @@
 #include "heap/block/wide.h"
 
 #include "heap/base/zeros.h"
-#include "heap/block/seal.h"
+#include "heap/block/small.h"
 #include "heap/cache/bins.h"
 #include "heap/pages/large_pages.h"
 #include "heap/pages/purge.h"
 #include "pure/resize_plan.h"
 
-static void write_seal(const struct block *block)
+/* A canary of 0 erases the seal. Only a sampled block has a short one. */
+static ALWAYS_INLINE void write_seal(struct seal seal, uint64_t canary)
 {
-    struct seal seal = block_seal(block);
-    uint64_t canary = canary_for(seal.block);
     if (seal.has_fence)
         ((uint8_t *)seal.block)[-1] = (uint8_t)canary;
-    memcpy((void *)(seal.block + seal.size), &canary, seal.canary_bytes);
+    if (LIKELY(seal.canary_bytes == CANARY_BYTES))
+        *(loose_word *)(seal.block + seal.size) = canary;
+    else
+        memcpy((void *)(seal.block + seal.size), &(uint64_t){canary}, seal.canary_bytes);
 }
 
-static void erase_canary(const struct block *block)
-{
-    bytes_clear(block->start + block->size, block_seal(block).canary_bytes);
-}
-
-static void write_back_pointers(const struct block *block)
-{
-    struct chunk chunk = block->chunk;
-    struct range entries =
-        back_pointers_of(chunk.page, block_pages(block->start % PAGE_BYTES, block->size));
-    for (size_t i = entries.start; i < entries.end; i++)
-        store_relaxed(&chunk.segment->back_pointers[i], (uint16_t)chunk.page);
-}
-
-/* Seals a block that the caller holds, and makes it live. */
-static uintptr_t issue(const struct block *block, enum family family, bool is_watched)
+/* Seals a block that the caller holds, and makes it live. The back pointers of its first `kept_pages` are
+ * there already. */
+static ALWAYS_INLINE uintptr_t issue(const struct block *block, uint64_t canary, size_t kept_pages,
+                                     enum family family, bool is_watched)
 {
     ASSERT(!state_is_live(peek(wide_state(block))));
-    write_seal(block);
-    if (block->tier == TIER_LARGE)
-        write_back_pointers(block);
-    store_release(wide_state(block),
-                  state_make(family, is_watched, block->start % PAGE_BYTES, block->size));
+    write_seal(wide_seal(block), canary);
+    size_t offset = block->start % PAGE_BYTES;
+    if (block->tier == TIER_LARGE) {
+        struct chunk chunk = block->chunk;
+        size_t end = back_pointers_of(chunk.page, block_pages(offset, block->size)).end;
+        for (size_t i = back_pointers_of(chunk.page, kept_pages).end; i < end; i++)
+            store_relaxed(&chunk.segment->back_pointers[i], (uint16_t)chunk.page);
+    }
+    store_release(wide_state(block), state_make(family, is_watched, offset, block->size));
     return block->start;
+}
+
+static ALWAYS_INLINE size_t random_offset(struct cache *cache, size_t chunk_bytes, size_t capacity,
+                                          size_t alignment)
+{
+    return block_random_offset(chunk_bytes, capacity, alignment,
+                               (uint16_t)random_next(&cache->random));
+}
+
+static ALWAYS_INLINE uintptr_t issue_at(struct chunk chunk, uintptr_t start, size_t size,
+                                        enum family family, bool is_watched)
+{
+    chunk.segment->forks[chunk.page] = (uint8_t)load_relaxed(&config.ledger->fork_count);
+    return issue(&(struct block){TIER_LARGE, start, size, .chunk = chunk}, canary_for(start), 0,
+                 family, is_watched);
 }
 
 static uintptr_t issue_large(struct cache *cache, const struct request *request, struct chunk chunk)
 {
-    size_t capacity = request->capacity;
+    bool is_guarded = config.policy.large_guard_pages != 0;
     large_verify_freed(chunk, &cache->random);
-    size_t offset = config.policy.large_guard_pages != 0
-                        ? block_max_offset(large_capacity(chunk), capacity, request->alignment)
-                        : block_random_offset(large_capacity(chunk), capacity, request->alignment,
-                                              (uint16_t)random_next(&cache->random));
+    size_t offset =
+        is_guarded
+            ? block_max_offset(large_capacity(chunk), request->capacity, request->alignment)
+            : random_offset(cache, chunk_bytes(chunk), request->capacity, request->alignment);
     if (request->zeroed)
         large_zero(chunk, offset + request->size);
-    large_guard(chunk);
-    chunk.segment->forks[chunk.page] = (uint8_t)load_relaxed(&config.ledger->fork_count);
-    struct block block = {TIER_LARGE, chunk_address(chunk) + offset, request->size, .chunk = chunk};
-    return issue(&block, request->family, request->watched);
+    if (is_guarded)
+        large_guard(chunk);
+    return issue_at(chunk, chunk_address(chunk) + offset, request->size, request->family,
+                    request->watched);
 }
 
 uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct request *request)
 {
     return issue_large(cache, request, chunk_at(bin_take(bin).block));
+}
+
+/* The turn of allocate_by_turn, where that will do. */
+static ALWAYS_INLINE bool turn_large(struct cache *cache, struct bin *bin, uint32_t index)
+{
+    if (!config.policy.turns_inline || !can_turn(cache, bin))
+        return try_turn_for_malloc(cache, index);
+    turn_to_ripe(cache, bin, ROW_LARGE);
+    shuffle_narrow(cache, bin->ready, bin->left);
+    return true;
+}
+
+/* A bin holds no guarded chunk. */
+void *large_try_allocate(size_t size, const struct entry_point *from)
+{
+    struct cache *cache = cache_try_enter_own();
+    if (cache == NULL)
+        return NULL;
+    uint32_t index = large_bin_for(size, MIN_ALIGNMENT);
+    struct bin *bin = bin_at(cache, index * sizeof *bin);
+    uintptr_t block = 0;
+    sys_thread()->call = from->name;
+    if (index != NO_BIN && !cache->is_quiet &&
+        (bin_can_take(bin) || turn_large(cache, bin, index))) {
+        uintptr_t start = bin_take(bin).block;
+        struct chunk chunk = chunk_at(start);
+        large_verify_freed(chunk, &cache->random);
+        size_t offset = random_offset(cache, bin_stride(index), size, MIN_ALIGNMENT);
+        block = issue_at(chunk, start + offset, size, from->family, false);
+    }
+    section_leave(&cache->section);
+    return (void *)block;
 }
 
 static void count_miss(struct cache *cache, uint32_t row)
@@ -75,20 +116,16 @@ static uintptr_t issue_huge(struct cache *cache, const struct request *request, 
         return 0;
     count_miss(cache, ROW_HUGE);
     struct block block = {TIER_HUGE, huge->block, request->size, .huge = huge};
-    return issue(&block, request->family, request->watched);
-}
-
-static size_t mapping_threshold(bool is_growing)
-{
-    return size_min(tuning_get(TUNING_MMAP_THRESHOLD),
-                    is_growing ? huge_growing_threshold() : SIZE_MAX);
+    return issue(&block, canary_for(block.start), 0, request->family, request->watched);
 }
 
 static bool belongs_in_segment(size_t bytes, bool is_growing)
 {
+    size_t threshold = size_min(tuning_get(TUNING_MMAP_THRESHOLD),
+                                is_growing ? huge_growing_threshold() : SIZE_MAX);
     /* A low threshold must not use up the process's mappings. */
     return bytes <= config.policy.segment_bytes / 2 &&
-           (bytes < mapping_threshold(is_growing) || !huge_has_maps_to_spare());
+           (bytes < threshold || !huge_has_maps_to_spare());
 }
 
 uintptr_t wide_allocate(struct cache *cache, const struct request *request)
@@ -111,38 +148,57 @@ uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *requ
     return issue_huge(cache, request, huge_new_isolated(request->size, request->alignment));
 }
 
-static uintptr_t first_page_of(const struct block *block)
+/* Apart, so that the direct paths need no stack protector. */
+static NEVER_INLINE void verify_seal(uintptr_t start)
 {
-    return block->tier == TIER_HUGE ? load_relaxed(&block->huge->first_page)
-                                    : chunk_address(block->chunk);
+    struct block block = block_find(start);
+    seal_verify(block_seal(&block));
 }
 
-/* As in small_claim, the record may have come to describe other addresses before the swap. */
+/* As in small_try_claim, the record may have come to describe other addresses before the swap. Returns the
+ * block's canary. */
+static ALWAYS_INLINE uint64_t claim(const struct block *block)
+{
+    uint64_t word = block->word, canary = canary_for(block->start);
+    if (is_single_threaded())
+        store_relaxed(wide_state(block), state_freed(word));
+    else if (!compare_swap_acq_rel(wide_state(block), &word, state_freed(word)) ||
+             round_down(block->start, PAGE_BYTES) != (block->tier == TIER_HUGE
+                                                          ? load_relaxed(&block->huge->first_page)
+                                                          : chunk_address(block->chunk)))
+        report_lost_race(block->start, sys_thread()->call);
+    struct seal seal = wide_seal(block);
+    if (UNLIKELY(seal.canary_bytes != CANARY_BYTES ||
+                 *(const loose_word *)(seal.block + seal.size) != canary ||
+                 (seal.has_fence && ((const uint8_t *)seal.block)[-1] != (uint8_t)canary)))
+        verify_seal(block->start);
+    return canary;
+}
+
 void wide_claim(const struct block *block)
 {
-    uint64_t word = block->word;
-    if (!compare_swap_acq_rel(wide_state(block), &word, state_freed(word)) ||
-        first_page_of(block) + state_detail(word) != block->start)
-        block_reject(MISUSE_DOUBLE_FREE, block->start, block, 0);
-    if (block->tier == TIER_HUGE)
-        huge_await_patrol();
-    seal_verify(block_seal(block));
+    claim(block);
 }
 
 /* The offset in its chunk to which a large block's owner may have written. With seals unchecked,
  * a write into the spare bytes is tolerated, and so has to be wiped. */
-static size_t written_end(const struct block *block)
+static ALWAYS_INLINE size_t written_end(const struct block *block)
 {
     return config.policy.checks_seals ? block_span(block->start % PAGE_BYTES, block->size)
                                       : large_capacity(block->chunk);
 }
 
-void large_wipe_block(struct cache *cache, const struct block *block)
+static ALWAYS_INLINE void wipe_block(struct cache *cache, const struct block *block)
 {
     size_t offset = block->start % PAGE_BYTES;
-    erase_canary(block);
-    large_wipe(block->chunk, config.policy.checks_seals ? offset - (offset != 0) : 0,
-               written_end(block), &cache->random);
+    write_seal(wide_seal(block), 0);
+    large_wipe(block->chunk, config.policy.checks_seals ? offset : 0, written_end(block),
+               &cache->random);
+}
+
+void large_wipe_block(struct cache *cache, const struct block *block)
+{
+    wipe_block(cache, block);
 }
 
 /* A chunk's tags may be read only after the claim. */
@@ -152,7 +208,18 @@ static uint32_t chunk_bin(struct chunk chunk)
     return pages <= config.policy.cached_max_pages ? bin_for_pages(pages) : NO_BIN;
 }
 
-void wide_free(struct cache *cache, const struct block *block)
+/* Under an M_MMAP_MAX of 0, a program frees a long block that it has touched to have a reserve of memory. A
+ * mapping's pages go back, and a chunk's wait in quarantine, so others must take their place. */
+static size_t reserve_left_by(const struct block *block)
+{
+    return tuning_get(TUNING_MMAP_MAX) == 0 &&
+                   block->size > config.policy.unsorted_quarantine.budget_bytes &&
+                   pages_are_resident(block->start + block->size / 2, 1, true)
+               ? size_min(block->size, tuning_get(TUNING_TRIM_THRESHOLD))
+               : 0;
+}
+
+static void release(struct cache *cache, const struct block *block)
 {
     if (block->tier == TIER_HUGE) {
         huge_close(block->huge);
@@ -169,51 +236,86 @@ void wide_free(struct cache *cache, const struct block *block)
         arena_give_large(block->chunk, 0);
 }
 
-/* If the bin has no room, the block is made live again for the slow path. */
-bool large_try_free(struct cache *cache, const struct block *block)
+void wide_free(struct cache *cache, const struct block *block)
 {
-    if (block->size >= config.policy.cached_max_pages * PAGE_BYTES)
+    size_t reserve_bytes = reserve_left_by(block);
+    release(cache, block);
+    if (reserve_bytes != 0)
+        arena_reserve(cache->arena, reserve_bytes);
+}
+
+/* If the bin has no room, the block is made live again for the slow path. */
+static ALWAYS_INLINE bool free_to_bin(struct cache *cache, uintptr_t pointer, size_t claimed_size,
+                                      const struct entry_point *from)
+{
+    struct block block;
+    if (!wide_find_start(pointer, &block) || block.tier != TIER_LARGE ||
+        !state_is_plain(block.word, from->family) ||
+        (from->is_sized && claimed_size != block.size) ||
+        block.size >= config.policy.cached_max_pages * PAGE_BYTES)
         return false;
-    wide_claim(block);
-    uint32_t index = chunk_bin(block->chunk);
-    if (index == NO_BIN || cache->bins[index].room == 0) {
-        store_release(wide_state(block), block->word);
+    claim(&block);
+    uint32_t index = chunk_bin(block.chunk);
+    struct bin *bin = bin_at(cache, index * sizeof *bin);
+    if (index == NO_BIN || bin->room == 0) {
+        store_release(wide_state(&block), block.word);
         return false;
     }
-    large_wipe_block(cache, block);
-    put_and_turn(cache, &cache->bins[index], (struct entry){.block = chunk_address(block->chunk)});
+    wipe_block(cache, &block);
+    put_and_turn(cache, bin, (struct entry){.block = round_down(pointer, PAGE_BYTES)});
     return true;
 }
 
-static bool resize_large(struct cache *cache, const struct block *block, size_t size)
+bool large_try_free(uintptr_t pointer, size_t claimed_size, const struct entry_point *from,
+                    struct cache *cache)
+{
+    bool is_freed = free_to_bin(cache, pointer, claimed_size, from);
+    section_leave(&cache->section);
+    return is_freed;
+}
+
+/* What a claimed block's memory is to become at a new size: a chunk's pages, or a mapping's capacity. */
+static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
+{
+    if (block->tier == TIER_LARGE)
+        return plan_large_pages(block->start % PAGE_BYTES, block->size, size,
+                                chunk_pages(block->chunk), config.policy.large_guard_pages);
+    return block->huge->pool != NULL
+               ? 0
+               : plan_huge_capacity(
+                     block->size, size, huge_capacity(block->huge),
+                     size_min(tuning_get(TUNING_MMAP_THRESHOLD), GROWING_THRESHOLD_MIN_BYTES),
+                     config.policy.system_page_bytes);
+}
+
+static ALWAYS_INLINE void forget_tail(struct cache *cache, const struct block *block, size_t size)
+{
+    if (size < block->size && block->tier == TIER_LARGE)
+        large_wipe(block->chunk, block->start % PAGE_BYTES + size, written_end(block),
+                   &cache->random);
+    else if (size < block->size)
+        huge_forget_tail(block->huge, size, block->size);
+}
+
+static bool resize_large(struct cache *cache, const struct block *block, size_t size,
+                         uint32_t pages)
 {
     struct chunk chunk = block->chunk;
-    size_t offset = block->start % PAGE_BYTES;
     uint32_t old_pages = chunk_pages(chunk);
-    size_t pages =
-        plan_large_pages(offset, block->size, size, old_pages, config.policy.large_guard_pages);
-    if (pages == 0)
-        return false;
     if (pages > old_pages) {
-        if (!belongs_in_segment(size, true) || !arena_extend_large(chunk, (uint32_t)pages))
+        if (!belongs_in_segment(size, true) || !arena_extend_large(chunk, pages))
             return false;
-        pages_verify_zero(chunk.segment, chunk.page + old_pages, chunk_pages(chunk) - old_pages);
+        pages_verify_zero(chunk.segment, chunk.page + old_pages, pages - old_pages);
     }
-    if (size < block->size)
-        large_wipe(chunk, offset + size, written_end(block), &cache->random);
+    forget_tail(cache, block, size);
     if (pages < old_pages)
-        arena_give_large(chunk, (uint32_t)pages);
+        arena_give_large(chunk, pages);
     return true;
 }
 
-static bool resize_huge(struct cache *cache, struct block *block, size_t size)
+static bool resize_huge(struct cache *cache, struct block *block, size_t size, size_t capacity)
 {
     struct huge *huge = block->huge;
-    size_t capacity = plan_huge_capacity(block->size, size, huge_capacity(huge),
-                                         size < block->size ? mapping_threshold(true) : 0,
-                                         config.policy.system_page_bytes);
-    if (capacity == 0 || huge->pool != NULL)
-        return false;
     if (capacity != huge_capacity(huge)) {
         if (!(capacity > size && huge_resize(huge, capacity)) && !huge_resize(huge, size) &&
             size > huge_capacity(huge))
@@ -221,21 +323,44 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size)
         block->start = huge->block;
         cache->counts.events[EVENT_REMAP]++;
     }
-    if (size < block->size)
-        huge_forget_tail(huge, size, block->size);
+    forget_tail(cache, block, size);
     return true;
 }
 
 bool wide_resize(struct cache *cache, struct block *block, size_t size)
 {
-    erase_canary(block);
-    if (size > REQUEST_MAX_BYTES / 2 ||
-        !(block->tier == TIER_LARGE ? resize_large(cache, block, size)
-                                    : resize_huge(cache, block, size))) {
-        write_seal(block);
+    size_t planned = size <= REQUEST_MAX_BYTES / 2 ? plan(block, size) : 0;
+    /* A chunk is never longer than a segment. */
+    if (planned == 0 || (block->tier == TIER_LARGE && planned > SEGMENT_MAX_PAGES))
+        return false;
+    write_seal(wide_seal(block), 0);
+    if (!(block->tier == TIER_LARGE ? resize_large(cache, block, size, (uint32_t)planned)
+                                    : resize_huge(cache, block, size, planned))) {
+        write_seal(wide_seal(block), canary_for(block->start));
         return false;
     }
     block->size = size;
-    issue(block, FAMILY_MALLOC, state_is_watched(block->word));
+    issue(block, canary_for(block->start), 0, FAMILY_MALLOC, state_is_watched(block->word));
+    return true;
+}
+
+bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
+{
+    struct block block;
+    if (size > REQUEST_MAX_BYTES / 2 || !wide_find_start(pointer, &block) ||
+        !state_is_plain(block.word, FAMILY_MALLOC))
+        return false;
+    uint64_t canary = claim(&block);
+    if (plan(&block, size) !=
+        (block.tier == TIER_LARGE ? chunk_pages(block.chunk) : huge_capacity(block.huge))) {
+        store_release(wide_state(&block), block.word);
+        return false;
+    }
+    size_t kept_pages = block_pages(pointer % PAGE_BYTES, block.size);
+    write_seal(wide_seal(&block), 0);
+    forget_tail(cache, &block, size);
+    block.size = size;
+    issue(&block, canary, kept_pages, FAMILY_MALLOC, false);
+    cache->counts.events[EVENT_RESIZE_IN_PLACE]++;
     return true;
 }

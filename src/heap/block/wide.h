@@ -6,14 +6,28 @@
 #include "heap/block/validator.h"
 #include "heap/cache/cache.h"
 
+/* The bin that serves a request beyond the small classes, or NO_BIN. */
+static ALWAYS_INLINE uint32_t large_bin_for(size_t capacity, size_t alignment)
+{
+    if (alignment > PAGE_BYTES || capacity >= tuning_get(TUNING_MMAP_THRESHOLD))
+        return NO_BIN;
+    size_t pages = block_chunk_pages(capacity, alignment, 0);
+    return pages <= config.policy.cached_max_pages ? bin_for_pages((uint32_t)pages) : NO_BIN;
+}
+
 /* Both return the block's start, or 0. The second puts it against a guard, whatever its size. */
 uintptr_t wide_allocate(struct cache *cache, const struct request *request);
 uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *request);
 
-/* The next two take no lock. The first issues a block from a bin's ready group. The second claims and
- * frees a live block, or fails with nothing done. */
+/* Issues a block from a bin's ready group. */
 uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct request *request);
-bool large_try_free(struct cache *cache, const struct block *block);
+
+/* The direct paths take no lock, and fail with nothing done. The first enters the thread's section, and
+ * the first two leave it. The third resizes a block within its pages. */
+void *large_try_allocate(size_t size, const struct entry_point *from);
+bool large_try_free(uintptr_t pointer, size_t claimed_size, const struct entry_point *from,
+                    struct cache *cache);
+bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size);
 
 void wide_claim(const struct block *block);
 /* The rest are for a claimed block. */

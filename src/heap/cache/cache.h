@@ -109,6 +109,13 @@ void cache_leave(struct cache *cache);
 void cache_revoke(struct cache *cache);
 void cache_restore(struct cache *cache);
 
+static ALWAYS_INLINE struct bin *bin_at(struct cache *cache, size_t offset_bytes)
+{
+    struct bin *bin = (struct bin *)((char *)cache->bins + offset_bytes);
+    COMPUTE_ONCE(bin);
+    return bin;
+}
+
 static inline uint32_t bin_row(uint32_t index)
 {
     return (uint32_t)size_min(index, ROW_LARGE);

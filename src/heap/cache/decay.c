@@ -9,15 +9,17 @@ enum {
     STEP_MIN_PAGES = 1024,
     STEP_MAX_PAGES = 4096,
     STEP_PAGES_PER_MS = 64,
-    /* Growth is offset in steps of at least this, to keep the system calls few. */
-    OFFSET_MIN_BYTES = 256 << 10,
-    /* A call offsets at most its own block and this. */
-    OFFSET_SPARE_BYTES = 1 << 20,
-    /* What it may spend on finding the pages. */
-    OFFSET_SEARCH_PAGES = 256,
+    /* Fewer are not worth a system call. */
+    SETTLE_MIN_BYTES = 256 << 10,
+    /* A call purges at most its own block and this, and spends so much more on finding the pages. */
+    SETTLE_SPARE_BYTES = 3 << 20,
+    SETTLE_SEARCH_PAGES = 256,
+    /* What may stay idle at a new peak, beside a 32nd of it, and eight blocks like the one that makes it. */
+    PEAK_ALLOWANCE_BYTES = 1 << 20,
+    /* One part in so many of the growth raises the peak whatever is idle, so that a program which needs its
+     * idle pages again soon stops losing them. */
+    PEAK_CREEP = 8,
     EPOCH_MIN_GROWTH_BYTES = 1 << 20,
-    LEAST_ALLOWANCE_BYTES = 1 << 20,
-    REFAULT_ALLOWANCE_BYTES = 32 << 20,
     DRAIN_INTERVAL_MS = 100,
 };
 
@@ -43,10 +45,9 @@ void decay_in_child(void)
         store_relaxed(&own_cache()->last_tick_ms, config.decay->epoch_ms);
 }
 
-/* As in glibc, a negative M_TRIM_THRESHOLD keeps all memory. */
 static bool try_lock(struct decay *decay)
 {
-    return tuning_get(TUNING_TRIM_THRESHOLD) != UINT64_MAX && heap_try_lock(&decay->lock);
+    return !keeps_all_memory() && heap_try_lock(&decay->lock);
 }
 
 /* A lap that is under way has passed some pages too early, so another must follow it. */
@@ -67,8 +68,6 @@ void decay_step(uint64_t now_ms, uint64_t quiet_ms)
         uint64_t count = (now_ms - decay->epoch_ms) / interval_ms;
         decay->epoch_ms += count * interval_ms;
         begin_epochs(decay, count);
-        subtract_relaxed(&config.ledger->refault_bytes,
-                         load_relaxed(&config.ledger->refault_bytes) / 2);
     }
     size_t pages = size_clamp(quiet_ms * STEP_PAGES_PER_MS, STEP_MIN_PAGES, STEP_MAX_PAGES);
     struct purge purge = {(int64_t)pages * WORK_PER_PAGE, SIZE_MAX, .min_age = DECAY_AGE};
@@ -81,25 +80,34 @@ void decay_step(uint64_t now_ms, uint64_t quiet_ms)
     heap_unlock(&decay->lock);
 }
 
-/* The idle memory that may stay at a new peak. A busy heap has some anyway, and would only fault it
- * back in. Where that has been seen to happen, more may stay. */
-static size_t allowance(size_t used_bytes)
+/* One block after another needs room for the last, which is in quarantine, the next, and a copy. */
+size_t heap_allowance(void)
 {
-    return LEAST_ALLOWANCE_BYTES + used_bytes / 16 +
-           size_min(load_relaxed(&config.ledger->refault_bytes),
-                    size_max(REFAULT_ALLOWANCE_BYTES, used_bytes / 4));
+    const struct ledger *ledger = config.ledger;
+    size_t threshold = size_min(tuning_get(TUNING_TRIM_THRESHOLD), REQUEST_MAX_BYTES);
+    size_t used =
+        size_above(load_relaxed(&ledger->footprint_bytes), load_relaxed(&ledger->idle_bytes));
+    return threshold + used / 3 + arena_count() * config.policy.unsorted_quarantine.budget_bytes +
+           3 * size_min(load_relaxed(&ledger->reused_bytes), arena_count() * threshold);
 }
 
-/* Returns the bytes that it could not find. */
-static size_t purge_anywhere(struct decay *decay, size_t bytes)
+bool heap_has_surplus(void)
 {
-    size_t pages = pages_for(size_max(bytes, OFFSET_MIN_BYTES));
-    struct purge purge = {(int64_t)(2 * pages + OFFSET_SEARCH_PAGES) * WORK_PER_PAGE, pages,
-                          .is_offset = true};
+    return size_max(load_relaxed(&config.ledger->idle_bytes),
+                    load_relaxed(&config.ledger->empty_bytes)) >=
+           heap_allowance() + SETTLE_MIN_BYTES;
+}
+
+/* Returns the bytes that it has purged. */
+static size_t purge_anywhere(struct decay *decay, size_t bytes, enum purge_scope scope)
+{
+    size_t pages = pages_for(size_max(bytes, SETTLE_MIN_BYTES));
+    struct purge purge = {(int64_t)(2 * pages + SETTLE_SEARCH_PAGES) * WORK_PER_PAGE, pages,
+                          .scope = scope};
     /* It goes on where it last stopped, and so comes to the pages that have had the longest to be used. */
-    if (lap_go_on(&decay->offset, &purge))
-        lap_go_on(&decay->offset, &purge);
-    return size_above(bytes, purge.purged_pages * PAGE_BYTES);
+    if (lap_go_on(&decay->settling, &purge))
+        lap_go_on(&decay->settling, &purge);
+    return purge.purged_pages * PAGE_BYTES;
 }
 
 static void raise_ceiling(struct decay *decay, size_t bytes)
@@ -113,22 +121,25 @@ static void raise_ceiling(struct decay *decay, size_t bytes)
     }
 }
 
-void decay_offset_growth(size_t bytes)
+void heap_settle(size_t bytes)
 {
     struct decay *decay = config.decay;
     size_t footprint = load_relaxed(&config.ledger->footprint_bytes);
-    size_t idle = load_relaxed(&config.ledger->idle_bytes);
-    size_t used = size_above(footprint, idle);
     size_t growth = size_above(footprint, load_relaxed(&decay->ceiling_bytes));
-    /* Most of what the quarantines hold cannot be purged. */
-    size_t kept = used / 4 + arena_count() * config.policy.unsorted_quarantine.budget_bytes;
-    size_t surplus = size_above(size_above(idle, kept), tuning_get(TUNING_TRIM_THRESHOLD));
-    if (size_max(growth, surplus) < OFFSET_MIN_BYTES || !try_lock(decay))
+    if ((growth < SETTLE_MIN_BYTES && !heap_has_surplus()) || !try_lock(decay))
         return;
-    size_t excess = size_min(growth, size_above(idle, allowance(used)));
-    size_t wanted = size_min(size_max(excess, surplus), size_min(bytes, idle) + OFFSET_SPARE_BYTES);
-    size_t missing = wanted > 0 ? purge_anywhere(decay, wanted) : 0;
-    raise_ceiling(decay, footprint - size_above(excess, missing));
+    size_t idle = load_relaxed(&config.ledger->idle_bytes);
+    size_t spared = PEAK_ALLOWANCE_BYTES + footprint / 32 +
+                    8 * size_min(bytes, load_relaxed(&config.ledger->reused_bytes));
+    size_t offset = size_min(growth - growth / PEAK_CREEP, size_above(idle, spared));
+    size_t most = size_min(bytes, idle) + SETTLE_SPARE_BYTES, purged = 0;
+    if (load_relaxed(&config.ledger->empty_bytes) > heap_allowance())
+        purged = purge_anywhere(decay, most, PURGE_EMPTY);
+    size_t wanted = size_min(size_max(offset, size_above(idle, heap_allowance())), most);
+    if (purged < wanted)
+        purged += purge_anywhere(decay, wanted - purged, PURGE_IDLE);
+    raise_ceiling(decay, footprint - size_min(offset, purged));
+    store_relaxed(&decay->is_behind, heap_has_surplus());
     heap_unlock(&decay->lock);
 }
 
@@ -140,5 +151,7 @@ bool heap_trim(bool insists)
     if (reaches_threads && !is_single_threaded())
         store_relaxed(&config.decay->next_drain_ms, clock_ms() + DRAIN_INTERVAL_MS);
     huge_drain();
-    return lap_whole(true);
+    bool has_released = lap_whole(true);
+    heap_settle(0);
+    return has_released;
 }

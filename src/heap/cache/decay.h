@@ -20,7 +20,8 @@ struct decay {
     uint32_t laps_due;
     uint32_t cache_node; /* a lap's place among the caches, which come first */
     struct cursor lap;
-    struct cursor offset;
+    struct cursor settling;
+    bool is_behind;         /* relaxed; the last call that purged a surplus had to leave some */
     uint64_t next_drain_ms; /* relaxed; until then a trim leaves other threads' caches alone */
 };
 
@@ -31,9 +32,13 @@ void decay_in_child(void);
 /* A thread that has been quiet for longer takes a longer step. */
 void decay_step(uint64_t now_ms, uint64_t quiet_ms);
 
-/* Purges idle pages anywhere, if the footprint has passed its ceiling or they pass `trim_threshold`.
- * The work is in proportion to the `bytes` of the caller's block. */
-void decay_offset_growth(size_t bytes);
+/* How much may be idle, and how much may be committed in empty segments. More of either is a surplus. */
+size_t heap_allowance(void);
+bool heap_has_surplus(void);
+
+/* Ends each call that may have taken pages or freed some. It purges the surplus, and idle pages to offset a
+ * new peak of the footprint. The work is in proportion to the `bytes` of the caller's block. */
+void heap_settle(size_t bytes);
 
 /* Drains caches and quarantines and returns all idle memory. Says whether any went back. Unless it
  * `insists`, it pauses the other threads at most ten times a second. */

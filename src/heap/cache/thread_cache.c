@@ -1,6 +1,7 @@
 #include "heap/cache/thread_cache.h"
 
 #include "heap/cache/cache_list.h"
+#include "heap/cache/decay.h"
 #include "sys/process.h"
 #include "sys/thread.h"
 
@@ -16,8 +17,10 @@ static void on_thread_exit(void *cache)
     thread->exiting = true;
     thread->section = NO_SECTION;
     thread->call = "thread exit";
-    if (!is_wrecked())
-        cache_destroy(cache);
+    if (is_wrecked())
+        return;
+    cache_destroy(cache);
+    heap_settle(0);
 }
 
 void thread_caches_start(void)

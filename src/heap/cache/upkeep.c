@@ -47,9 +47,9 @@ struct tick cache_tick(struct cache *cache, bool is_free)
 
 void heap_keep_up(struct tick tick, size_t bytes)
 {
-    decay_offset_growth(bytes);
     /* Before the budget is spent, so that busy caches have room to grow. */
     if (tick.is_due && !budget_has_room(config.policy.cache_budget_bytes / 4))
         caches_steal_budget(tick.now_ms);
     decay_step(tick.now_ms, tick.quiet_ms);
+    heap_settle(bytes);
 }

@@ -9,22 +9,22 @@
 #include "pure/purge_range.h"
 #include "pure/state_word.h"
 
-/* A buffer is mostly filled from its start, so a zero page suggests that the rest is unused.
- * Reading an untouched page costs a fault, and purging a resident one costs a fault later, so the
- * rest is purged when most of it was clean, or when even reading it is too slow. */
+/* To wipe a resident page costs a fiftieth of the fault that follows its purge. To read an absent one costs a
+ * fault too, and one call purges any number. So a freed block's pages are wiped where they are known to be
+ * resident, and the rest are purged. docs/design.md has the bounds. */
 enum {
-    PURGE_MIN_PAGES = 8,
-    LONG_ZERO_RUN_PAGES = 32,
-    PURGE_DIRTY_MIN_PAGES = 256,
-    /* One time in this many, a page of the rest is read to test that guess. */
-    PROBE_ODDS = 16,
+    /* Fewer pages are read for the price of that call. */
+    PURGE_MIN_PAGES = 16,
+    /* One free in this many forgets which pages were resident, since they may have fallen out of use. */
+    FORGET_ODDS = 64,
+    /* After n answers in a row that pages are absent, the kernel is asked once in n + 1 frees. */
+    MOST_ABSENCES = 31,
 };
 
 void large_guard(struct chunk chunk)
 {
-    if (config.policy.large_guard_pages != 0)
-        chunk.segment->guard[chunk.page] = (uint8_t)guard_install(
-            chunk_address(chunk) + large_capacity(chunk), config.policy.system_page_bytes);
+    chunk.segment->guard[chunk.page] = (uint8_t)guard_install(
+        chunk_address(chunk) + large_capacity(chunk), config.policy.system_page_bytes);
 }
 
 bool large_unguard(struct chunk chunk)
@@ -38,80 +38,85 @@ bool large_unguard(struct chunk chunk)
     return true;
 }
 
-/* Whether to purge the pages from `page` to `end` instead of reading them. */
-static bool looks_unused(const struct segment *segment, uint32_t page, uint32_t end,
-                         uint32_t zero_run)
+/* Takes the resident pages off both ends of a range, in steps that double. */
+static struct range without_resident_ends(const struct segment *segment, struct range range,
+                                          bool asks_kernel)
 {
-    if (page * PAGE_BYTES % config.policy.system_page_bytes != 0 || end < page + PURGE_MIN_PAGES)
-        return false;
-
-    uint32_t pages = end - page;
-    if (zero_run >= LONG_ZERO_RUN_PAGES && pages >= PURGE_DIRTY_MIN_PAGES)
-        return true;
-    return segment->dirty[page] == PAGE_CLEAN &&
-           segment_count_dirty(segment, page, pages) <= pages / 2;
-}
-
-/* Returns the first page that is still to be wiped. */
-static uint32_t purge_unused(struct segment *segment, uint32_t page, uint32_t end)
-{
-    if (!discard_pages(page_address(segment, page), (end - page) * PAGE_BYTES))
-        return page;
-    memset(&segment->dirty[page], PAGE_CLEAN, end - page);
-    return end;
-}
-
-/* Now and then reads a page in the middle of a block, which may be filled from there on. */
-static bool probe_finds_data(struct chunk chunk, size_t from, size_t to, uint64_t *random)
-{
-    return to - from >= 4 * PAGE_BYTES && random_next(random) % PROBE_ODDS == 0 &&
-           !bytes_are_zero(chunk_address(chunk) + round_down((from + to) / 2, PAGE_BYTES),
-                           PAGE_BYTES);
-}
-
-void large_wipe(struct chunk chunk, size_t from, size_t to, uint64_t *random)
-{
-    struct segment *segment = chunk.segment;
-    uint32_t page = chunk.page + (uint32_t)(from / PAGE_BYTES);
-    uint32_t end = chunk.page + (uint32_t)pages_for(to);
-
-    if (!config.policy.wipes) {
-        memset(&segment->dirty[page], PAGE_DIRTY, end - page);
-        return;
+    for (size_t step = 1; range.start < range.end; range.start += step, step *= 2) {
+        step = size_min(step, range.end - range.start);
+        if (!pages_are_resident(page_address(segment, (uint32_t)range.start), step * PAGE_BYTES,
+                                asks_kernel))
+            break;
     }
-    /* Clean pages go unchecked, so the block's last bytes must stay dirty, and in a whole check
-     * all of it. */
-    bool is_shared =
-        segment->forks[chunk.page] != (uint8_t)load_relaxed(&config.ledger->fork_count);
+    for (size_t step = 1; range.start < range.end; range.end -= step, step *= 2) {
+        step = size_min(step, range.end - range.start);
+        if (!pages_are_resident(page_address(segment, (uint32_t)(range.end - step)),
+                                step * PAGE_BYTES, asks_kernel))
+            break;
+    }
+    return range;
+}
+
+/* The part of a range that is not known to be resident. */
+static struct range unknown_pages(struct segment *segment, struct range range, uint64_t random)
+{
+    if (random % FORGET_ODDS == 0) {
+        /* If that is a mistake, the next free is to find out. */
+        struct range known = states_trim_dirty(segment->dirty, range);
+        range = without_resident_ends(segment, range, false);
+        if (range.end - range.start >= known.end - known.start + PURGE_MIN_PAGES)
+            store_relaxed(&segment->absences, 0);
+        return range;
+    }
+    range = states_trim_dirty(segment->dirty, range);
+    uint32_t absences = load_relaxed(&segment->absences);
+    if (range.end < range.start + PURGE_MIN_PAGES || random / FORGET_ODDS % (absences + 1) != 0)
+        return range;
+    struct range rest = without_resident_ends(segment, range, true);
+    bool was_absent = rest.start == range.start && rest.end == range.end;
+    store_relaxed(&segment->absences,
+                  (uint8_t)(was_absent ? size_min(absences + 1, MOST_ABSENCES) : 0));
+    return rest;
+}
+
+/* The whole system pages to purge instead of wiping. Clean pages go unchecked, so they are never a block's
+ * first or last, and a whole check allows none. */
+static struct range pages_to_purge(struct chunk chunk, size_t from, size_t to, uint64_t *random)
+{
+    size_t system_pages = config.policy.system_page_bytes / PAGE_BYTES;
     /* A long block would keep its pages idle for a whole sweep, which checks clean ones too. */
-    bool goes_back = config.policy.sweeps && end - page > SPAN_PAGES;
-    bool may_purge =
-        (config.policy.check_freed != CHECK_FREED_WHOLE || goes_back) &&
-        (is_shared || goes_back ||
-         (to > PURGE_MIN_PAGES * PAGE_BYTES && !probe_finds_data(chunk, from, to, random)));
-    struct range inner =
-        purge_in_block(chunk.page, from, to, config.policy.system_page_bytes / PAGE_BYTES);
-    uint32_t whole_page = (uint32_t)inner.start, purge_end = may_purge ? (uint32_t)inner.end : 0;
-    uintptr_t start = chunk_address(chunk);
+    if (config.policy.sweeps && to - from > SPAN_PAGES * PAGE_BYTES)
+        return purge_in_block(chunk.page, from, to, system_pages);
+    if (config.policy.check_freed == CHECK_FREED_WHOLE)
+        return (struct range){0, 0};
     /* To wipe a page from before a fork would copy it, if the other process still has it. */
-    if ((is_shared || goes_back) && whole_page < purge_end &&
-        purge_unused(segment, whole_page, purge_end) == purge_end) {
-        wipe_sparse(start + from, (whole_page - chunk.page) * PAGE_BYTES - from);
-        memset(&segment->dirty[page], PAGE_DIRTY, whole_page - page);
-        page = purge_end;
+    if (chunk.segment->forks[chunk.page] != (uint8_t)load_relaxed(&config.ledger->fork_count))
+        return purge_in_block(chunk.page, from, to, system_pages);
+    if (to - from < PURGE_MIN_PAGES * PAGE_BYTES || keeps_all_memory())
+        return (struct range){0, 0};
+    struct range range = unknown_pages(
+        chunk.segment, purge_in_block(chunk.page, from, to, system_pages), random_next(random));
+    return range.end < range.start + PURGE_MIN_PAGES
+               ? (struct range){0, 0}
+               : range_of_whole(range.start, range.end, system_pages);
+}
+
+static void wipe(struct chunk chunk, size_t from, size_t to)
+{
+    large_note_used(chunk, from, to);
+    wipe_sparse(chunk_address(chunk) + from, to - from);
+}
+
+void large_wipe_or_purge(struct chunk chunk, size_t from, size_t to, uint64_t *random)
+{
+    struct range range = pages_to_purge(chunk, from, to, random);
+    if (range.start < range.end && discard_pages(page_address(chunk.segment, (uint32_t)range.start),
+                                                 (range.end - range.start) * PAGE_BYTES)) {
+        memset(&chunk.segment->dirty[range.start], PAGE_CLEAN, range.end - range.start);
+        wipe(chunk, from, (range.start - chunk.page) * PAGE_BYTES);
+        from = (range.end - chunk.page) * PAGE_BYTES;
     }
-    for (uint32_t zero_run = 0; page < end;) {
-        if (zero_run > 0 && page < purge_end && looks_unused(segment, page, purge_end, zero_run)) {
-            page = purge_unused(segment, page, purge_end);
-            purge_end = 0;
-        }
-        size_t offset = size_max(from, (page - chunk.page) * PAGE_BYTES);
-        size_t filled = wipe_filled(start + offset, to - offset);
-        uint32_t zero_page = chunk.page + (uint32_t)((offset + filled) / PAGE_BYTES);
-        for (; page <= zero_page && page < end; page++)
-            segment->dirty[page] = PAGE_DIRTY;
-        zero_run = filled > 0 ? 1 : zero_run + 1;
-    }
+    wipe(chunk, from, to);
 }
 
 void large_verify(struct chunk chunk, bool is_whole, uint64_t *random)

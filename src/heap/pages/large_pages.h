@@ -13,8 +13,23 @@ static inline size_t large_capacity(struct chunk chunk)
 void large_guard(struct chunk chunk);
 bool large_unguard(struct chunk chunk);
 
-/* Records that the bytes between two offsets have been in use, and wipes them if wiping is on. */
-void large_wipe(struct chunk chunk, size_t from, size_t to, uint64_t *random);
+/* These three take the bytes between two offsets, which have been in use. */
+
+static ALWAYS_INLINE void large_note_used(struct chunk chunk, size_t from, size_t to)
+{
+    memset(&chunk.segment->dirty[chunk.page + from / PAGE_BYTES], PAGE_DIRTY,
+           pages_for(to) - from / PAGE_BYTES);
+}
+
+void large_wipe_or_purge(struct chunk chunk, size_t from, size_t to, uint64_t *random);
+
+static ALWAYS_INLINE void large_wipe(struct chunk chunk, size_t from, size_t to, uint64_t *random)
+{
+    if (config.policy.wipes)
+        large_wipe_or_purge(chunk, from, to, random);
+    else
+        large_note_used(chunk, from, to);
+}
 
 /* Looks for writes into a free chunk: in all its dirty pages, or else at its ends and in samples. */
 void large_verify(struct chunk chunk, bool is_whole, uint64_t *random);

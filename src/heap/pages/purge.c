@@ -7,7 +7,7 @@
 #include "sys/probe.h"
 
 enum {
-    OFFSET_STEP_PAGES = 64,
+    SHORT_STEP_PAGES = 64,
     PAGES_PER_LOOK = 16,
     PAGES_PER_QUESTION = 256,
 };
@@ -51,17 +51,6 @@ void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t
     }
 }
 
-/* Left advised, a purged range would be filled again by khugepaged. */
-static void revoke_huge_pages(struct segment *segment, uint32_t page, uint32_t end)
-{
-    for (uint32_t span = page / SPAN_PAGES; span * SPAN_PAGES < end; span++) {
-        if (word_has(segment->huge_spans, span))
-            sys_advise(page_address(segment, span * SPAN_PAGES), HUGE_PAGE_BYTES,
-                       ADVICE_SMALL_PAGES);
-        store_relaxed(&segment->huge_spans, word_without(segment->huge_spans, span));
-    }
-}
-
 uint32_t pages_purge(struct segment *segment, uint32_t page, uint32_t end, struct purge *purge)
 {
     struct range whole = range_of_whole(page, end, config.policy.system_page_bytes / PAGE_BYTES);
@@ -72,7 +61,6 @@ uint32_t pages_purge(struct segment *segment, uint32_t page, uint32_t end, struc
         return 0;
     purge->work -= WORK_PER_CALL + (int64_t)dirty * WORK_PER_PAGE;
     pages_verify_zero(segment, page, end - page);
-    revoke_huge_pages(segment, page, end);
     /* Locked memory cannot be purged, and stays dirty. */
     segment->zone->purge_refused =
         !discard_pages(page_address(segment, page), (end - page) * PAGE_BYTES);
@@ -83,13 +71,12 @@ uint32_t pages_purge(struct segment *segment, uint32_t page, uint32_t end, struc
     PROBE(purge, page_address(segment, page), (end - page) * PAGE_BYTES);
     footprint_refund(dirty * PAGE_BYTES);
     purge->purged_pages += dirty;
-    segment->zone->offset_pages += purge->is_offset ? dirty : 0;
     return dirty;
 }
 
 static enum idleness idleness_of(struct chunk chunk)
 {
-    if (!chunk_is_waiting(chunk))
+    if (chunk_is_free(chunk))
         return IDLE_FREE;
     if (chunk_is_in_limbo(chunk))
         return IDLE_IN_LIMBO;
@@ -104,7 +91,8 @@ uint32_t chunk_purge_from(struct chunk chunk, uint32_t page, struct purge *purge
     struct idle_chunk idle = {idleness_of(chunk), chunk.page,
                               (uint32_t)size_min(next, segment->committed_pages),
                               config.policy.large_guard_pages};
-    struct range range = purge_next(idle, page, purge->is_offset ? OFFSET_STEP_PAGES : SPAN_PAGES);
+    struct range range =
+        purge_next(idle, page, purge->scope == PURGE_IDLE ? SHORT_STEP_PAGES : SPAN_PAGES);
     uint32_t from = (uint32_t)range.start, end = (uint32_t)range.end;
     if (from == end)
         return next;
@@ -116,11 +104,11 @@ uint32_t chunk_purge_from(struct chunk chunk, uint32_t page, struct purge *purge
     return page;
 }
 
-/* A trim does not wait for the pages that cannot be purged, such as locked ones. */
+/* Only a trim does not wait for the pages that cannot be purged, such as locked ones. */
 void segment_drop_if_empty(struct segment *segment, struct purge *purge)
 {
-    if (!segment_is_mapped(segment) || segment->used_pages > 0 || purge->is_offset ||
-        (segment->dirty_pages > 0 && purge->min_age > 0))
+    if (!segment_is_mapped(segment) || segment->used_pages > 0 || purge->scope == PURGE_IDLE ||
+        (segment->dirty_pages > 0 && (purge->min_age > 0 || purge->scope != PURGE_ALL)))
         return;
     if (segment->dirty_pages > 0)
         pages_verify_zero(segment, 0, segment->committed_pages);

@@ -9,13 +9,19 @@ enum {
     WORK_PER_CALL = 12 * WORK_PER_PAGE,
 };
 
+enum purge_scope {
+    PURGE_ALL,   /* also inside slabs, and what the arenas hold back */
+    PURGE_IDLE,  /* freed chunks, in short steps */
+    PURGE_EMPTY, /* empty segments, which it then unmaps */
+};
+
 /* What a caller wants purged, and how much work it allows for that. */
 struct purge {
     int64_t work;
     size_t wanted_pages;
     size_t purged_pages;
     uint32_t min_age; /* in epochs */
-    bool is_offset;   /* of growth: it takes short steps, and passes over slabs */
+    enum purge_scope scope;
     bool spares_quarantines;
     bool has_unmapped;
 };
@@ -36,7 +42,7 @@ void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t
 /* Checks and purges the whole system pages of a free range. Returns how many became clean. */
 uint32_t pages_purge(struct segment *segment, uint32_t page, uint32_t end, struct purge *purge);
 
-/* Purges the next range of old pages, 2 MiB at most, of a free or a waiting chunk. Returns the page
+/* Purges the next range of old pages, 2 MiB at most, of a free or an unsorted chunk. Returns the page
  * at which to go on. */
 uint32_t chunk_purge_from(struct chunk chunk, uint32_t page, struct purge *purge);
 

@@ -2,6 +2,7 @@
 
 #include "heap/base/guard.h"
 #include "heap/base/metadata.h"
+#include "heap/base/zeros.h"
 #include "pure/placement.h"
 
 enum {
@@ -9,23 +10,26 @@ enum {
     COMMIT_STEP_PAGES = 256,
     /* What a committed page takes in the segment's record, the zone's lists and the address map. */
     METADATA_BYTES_PER_PAGE = offsetof(struct segment, condemned) / SEGMENT_MAX_PAGES + 16,
+    /* So many clean pages are passed over at once. */
+    PAGES_PER_GLANCE = 256,
 };
 
 static void set_committed(struct segment *segment, uint32_t pages)
 {
     metadata_use((size_t)(pages - segment->committed_pages) * METADATA_BYTES_PER_PAGE);
+    add_relaxed(&config.ledger->committed_bytes, (pages - segment->committed_pages) * PAGE_BYTES);
     segment->committed_pages = pages;
 }
 
-bool segment_map(struct segment *segment, uint32_t pages)
+bool segment_map(struct segment *segment, size_t bytes, uint32_t pages)
 {
     /* Where addresses or lockable memory are short, a smaller segment may still be had. */
-    size_t least_bytes = size_max(SEGMENT_MIN_BYTES, pages * PAGE_BYTES + 2 * GUARD_BYTES);
-    for (size_t bytes = config.policy.segment_bytes; bytes >= least_bytes; bytes /= 2) {
-        uintptr_t base = region_reserve(bytes, bytes, segment->holds_slabs ? FOR_SLABS : FOR_LARGE);
+    for (; bytes >= pages * PAGE_BYTES + 2 * GUARD_BYTES; bytes /= 2) {
+        uintptr_t base = region_reserve(bytes, bytes, FOR_SEGMENT);
         if (base == 0)
             continue;
         store_relaxed(&segment->base, base);
+        store_relaxed(&segment->bytes, bytes);
         tags_init(&segment->tiles.tags, (uint32_t)(bytes / PAGE_BYTES));
         segment->tiles.kind[0] = CHUNK_GAP;
         region_publish(base, bytes, &segment->region);
@@ -37,21 +41,10 @@ bool segment_map(struct segment *segment, uint32_t pages)
 void segment_unmap(struct segment *segment)
 {
     ASSERT(segment->used_pages == 0);
-    size_t bytes = segment->tiles.tags.page_count * PAGE_BYTES;
-    region_publish(page_address(segment, 0), bytes, NULL);
-    /* A hole's addresses may be somebody else's by now. */
-    uint32_t from = 0;
-    for (uint32_t page = 0; from < segment->tiles.tags.page_count;) {
-        bool is_end = page == segment->tiles.tags.page_count;
-        uint32_t next = is_end ? page : tags_next(&segment->tiles.tags, page);
-        if (is_end || segment->tiles.kind[page] == CHUNK_HOLE) {
-            if (from < page)
-                region_unmap(page_address(segment, from), (page - from) * PAGE_BYTES);
-            from = next;
-        }
-        page = next;
-    }
+    region_publish(page_address(segment, 0), segment->bytes, NULL);
+    region_unmap(page_address(segment, 0), segment->bytes);
     region_end(0);
+    subtract_relaxed(&config.ledger->committed_bytes, segment->committed_pages * PAGE_BYTES);
     metadata_disuse((size_t)segment->committed_pages * METADATA_BYTES_PER_PAGE);
     guard_maps_return(segment->mapped_guards);
     metadata_zero(segment, sizeof *segment);
@@ -68,26 +61,9 @@ static bool commit_exactly(struct segment *segment, uint32_t end_page)
     return true;
 }
 
-/* Commits whole spans, and advises those that are new and lie within the run. */
-static bool commit_huge(struct segment *segment, uint32_t end_page)
-{
-    uint32_t first = (uint32_t)round_up(segment->committed_pages, SPAN_PAGES);
-    uint32_t end = (uint32_t)round_up(end_page, SPAN_PAGES);
-    if (end > segment->reserved_page || !commit_exactly(segment, end))
-        return false;
-    if (first < end &&
-        sys_advise(page_address(segment, first), (end - first) * PAGE_BYTES, ADVICE_HUGE_PAGES)) {
-        for (uint32_t page = first; page < end; page += SPAN_PAGES)
-            store_relaxed(&segment->huge_spans, word_with(segment->huge_spans, page / SPAN_PAGES));
-    }
-    return true;
-}
-
-bool segment_commit(struct segment *segment, uint32_t end_page, bool wants_huge_pages)
+bool segment_commit(struct segment *segment, uint32_t end_page)
 {
     ASSERT(end_page <= segment->reserved_page);
-    if (wants_huge_pages && commit_huge(segment, end_page))
-        return true;
     size_t padded = round_up(end_page, COMMIT_STEP_PAGES);
     return commit_exactly(segment, (uint32_t)size_min(padded, segment->reserved_page)) ||
            commit_exactly(segment, (uint32_t)round_up(end_page, GUARD_PAGES));
@@ -115,20 +91,13 @@ static bool close_gap(struct segment *segment, uint32_t run_page)
     return true;
 }
 
-struct chunk segment_open_run(struct segment *segment, uint32_t pages, bool wants_huge_pages)
+struct chunk segment_open_run(struct segment *segment, uint32_t pages, size_t most_pages)
 {
-    uint32_t page_count = segment->tiles.tags.page_count;
-    size_t run_pages = segment->holds_slabs
-                           ? round_down(config.policy.slab_run_bytes / PAGE_BYTES, GUARD_PAGES)
-                           : page_count;
-    /* Gaps of a whole huge page keep the runs aligned to one, which only a roomy segment affords. */
-    bool aligned = segment->holds_slabs && config.policy.uses_huge_pages &&
-                   run_pages % SPAN_PAGES == 0 && page_count == SEGMENT_MAX_PAGES;
-    struct run run = run_next(page_count, segment->reserved_page,
-                              aligned ? SPAN_PAGES : GUARD_PAGES, run_pages, pages);
+    struct run run =
+        run_next(segment->tiles.tags.page_count, segment->reserved_page, most_pages, pages);
     if (run.end == 0)
         return NO_CHUNK;
-    if (segment->reserved_page == 0 && !wants_huge_pages)
+    if (segment->reserved_page == 0)
         run.start = run_late_start(run, pages, (uint16_t)ledger_random());
     if (!close_gap(segment, run.start))
         return NO_CHUNK;
@@ -141,7 +110,30 @@ struct chunk segment_open_run(struct segment *segment, uint32_t pages, bool want
     return opened;
 }
 
+static uint32_t skip_clean(const struct segment *segment, uint32_t page, uint32_t end)
+{
+    while (end - page > PAGES_PER_GLANCE &&
+           bytes_are_zero((uintptr_t)&segment->dirty[page], PAGES_PER_GLANCE))
+        page += PAGES_PER_GLANCE;
+    return page;
+}
+
 uint32_t segment_count_dirty(const struct segment *segment, uint32_t page, uint32_t pages)
 {
-    return states_count_dirty(&segment->dirty[page], pages);
+    uint32_t count = 0;
+    for (uint32_t end = page + pages; page < end; page += PAGES_PER_GLANCE) {
+        page = skip_clean(segment, page, end);
+        count += states_count_dirty(&segment->dirty[page],
+                                    (uint32_t)size_min(end - page, PAGES_PER_GLANCE));
+    }
+    return count;
+}
+
+void segment_stamp_dirty(struct segment *segment, uint32_t page, uint32_t pages)
+{
+    for (uint32_t end = page + pages; page < end; page += PAGES_PER_GLANCE) {
+        page = skip_clean(segment, page, end);
+        states_stamp(&segment->dirty[page], (uint32_t)size_min(end - page, PAGES_PER_GLANCE),
+                     stamp_now());
+    }
 }

@@ -2,7 +2,7 @@
  *
  *   | gap | run | gap | run ... top | reserved |
  *
- * Gaps and the reserved end are guards. A segment of large chunks has a single run.
+ * Gaps and the reserved end are guards. Outside a zone for slabs, a segment has a single run.
  * The arena's lock covers all fields but those marked. */
 #pragma once
 
@@ -13,10 +13,9 @@
 #include "pure/marking.h"
 #include "pure/page_states.h"
 #include "pure/tiles.h"
-#include "pure/word_bits.h"
 
-#define SEGMENT_MIN_BYTES REGION_BYTES
-#define SPAN_PAGES ((uint32_t)(HUGE_PAGE_BYTES / PAGE_BYTES))
+/* The most that is purged at once. */
+#define SPAN_PAGES 512U
 
 static inline uint8_t stamp_now(void)
 {
@@ -25,18 +24,18 @@ static inline uint8_t stamp_now(void)
 
 struct segment {
     struct region region;
-    uintptr_t base;    /* atomic, for the validator */
+    uintptr_t base; /* this and the next are atomic, for the validator */
+    size_t bytes;
     struct zone *zone; /* its owner, which this module never looks into */
     uint32_t number;   /* in the zone's table */
-    bool holds_slabs;
     uint32_t committed_pages;
     uint32_t reserved_page; /* no page from here on will be committed */
-    uint32_t fresh_page;    /* no chunk from here on has been freed */
-    uint32_t used_pages;    /* in used, unsorted and stuck chunks */
+    uint32_t used_pages;    /* in used and unsorted chunks */
     uint32_t dirty_pages;   /* in all chunks but the used */
+    uint32_t empty_pages;   /* its part of the ledger's empty_bytes */
     uint32_t mapped_guards;
-    uint64_t huge_spans;    /* a bit for each 2 MiB advised to be a huge page; stored relaxed */
     uint32_t stamped_slabs; /* decay has yet to look at their free pages */
+    uint8_t absences;       /* relaxed, and needs no lock; see large_pages.c */
 
     /* By page. `guard` and `forks` count at a chunk's first page. The thread that holds a large
      * chunk owns its `dirty` bytes, and may read its tags, without the lock. */
@@ -49,7 +48,6 @@ struct segment {
      * a live block, its first page, which bounds the search from an interior pointer. */
     uint16_t back_pointers[SEGMENT_MAX_PAGES / BACK_POINTER_PAGES];
     uint64_t state[SEGMENT_MAX_PAGES];
-    uint64_t holes[SEGMENT_MAX_PAGES / 64]; /* relaxed; a bit for each page of a hole */
 
     /* Relaxed, and untouched without `sweep=1`. For each page of a chunk that the present sweep has
      * condemned: its first page plus one. */
@@ -93,10 +91,11 @@ static inline bool chunk_is_free(struct chunk chunk)
     return kind_is_free(chunk.segment->tiles.kind[chunk.page]);
 }
 
-/* Whether it waits to be listed. Its dirty pages are idle, as a free chunk's are. */
-static inline bool chunk_is_waiting(struct chunk chunk)
+/* Under the arena's lock. */
+static inline bool chunk_is_slab(struct chunk chunk)
 {
-    return chunk_kind(chunk) == CHUNK_UNSORTED || chunk_kind(chunk) == CHUNK_STUCK;
+    return chunk_kind(chunk) == CHUNK_USED &&
+           peek(&unit_of(chunk_address(chunk))->first_block) != 0;
 }
 
 /* Such a chunk is unsorted, but not in its arena's queue. */
@@ -130,19 +129,15 @@ static inline bool segment_is_mapped(const struct segment *segment)
     return segment->tiles.tags.page_count != 0;
 }
 
-/* Needs no lock. Whatever is mapped in a hole is somebody else's. */
-static inline bool page_is_hole(const struct segment *segment, uint32_t page)
-{
-    return word_has(load_relaxed(&segment->holes[page / 64]), page % 64);
-}
-
-/* Gives a vacant record a reservation with room for a chunk of `pages`. */
-bool segment_map(struct segment *segment, uint32_t pages);
+/* Gives a vacant record a reservation of `bytes`, a power of two, or else a shorter one that has room
+ * for a chunk of `pages`. */
+bool segment_map(struct segment *segment, size_t bytes, uint32_t pages);
 void segment_unmap(struct segment *segment);
 
-/* Cuts the next run from the reserved end and returns it as a used chunk of at least `pages`. */
-struct chunk segment_open_run(struct segment *segment, uint32_t pages, bool wants_huge_pages);
+/* Cuts the next run from the reserved end, and returns it as a used chunk of `pages` to `most_pages`. */
+struct chunk segment_open_run(struct segment *segment, uint32_t pages, size_t most_pages);
 /* Makes every page of a run before `end_page` accessible. */
-bool segment_commit(struct segment *segment, uint32_t end_page, bool wants_huge_pages);
+bool segment_commit(struct segment *segment, uint32_t end_page);
 
 uint32_t segment_count_dirty(const struct segment *segment, uint32_t page, uint32_t pages);
+void segment_stamp_dirty(struct segment *segment, uint32_t page, uint32_t pages);

@@ -7,41 +7,10 @@
 #include "pure/placement.h"
 
 enum {
-    DENSE_MIN_PAGES = 8192,
-    HOLE_MIN_PAGES = 16,
+    /* A zone's first segment. A small program has a slab in many classes, but few large blocks. */
+    FIRST_SLAB_SEGMENT_BYTES = 2 << 20,
+    FIRST_LARGE_SEGMENT_BYTES = 512 << 10,
 };
-
-/* A huge page is resident whole, so it is only for slabs, which the allocator itself fills. Only the
- * program knows whether it will touch a long block. */
-static bool wants_huge_pages(const struct zone *zone)
-{
-    return config.policy.uses_huge_pages && zone->touched_pages >= DENSE_MIN_PAGES &&
-           zone->touched_pages >= zone->used_pages / 4 * 3 &&
-           zone->sparse_pages <= zone->used_pages / 8;
-}
-
-bool zone_charge(struct segment *segment, uint32_t page, uint32_t pages)
-{
-    if (!footprint_charge(pages * PAGE_BYTES))
-        return false;
-    size_t refaulted =
-        page < segment->fresh_page ? size_min(pages, segment->zone->offset_pages) : 0;
-    segment->zone->offset_pages -= refaulted;
-    if (refaulted != 0)
-        add_relaxed(&config.ledger->refault_bytes, refaulted * PAGE_BYTES);
-    return true;
-}
-
-static bool commit(struct zone *zone, struct segment *segment, uint32_t end_page)
-{
-    if (end_page <= segment->committed_pages)
-        return true;
-    uint64_t huge_spans = segment->huge_spans;
-    bool is_committed = segment_commit(segment, end_page, wants_huge_pages(zone));
-    zone->events[EVENT_COMMIT] += is_committed;
-    zone->events[EVENT_HUGE_PAGE_RUN] += segment->huge_spans != huge_spans;
-    return is_committed;
-}
 
 static uint32_t first_node(const struct segment *segment)
 {
@@ -59,13 +28,12 @@ static void attach(struct zone *zone, struct chunk chunk, bool as_top)
                   as_top);
 }
 
-static void list_top(struct zone *zone)
+static void count_empty(struct segment *segment, uint32_t pages)
 {
-    struct chunk top = chunk_or_none(zone, zone->free.top);
-    if (top.segment != NULL) {
-        detach(zone, top);
-        attach(zone, top, false);
-    }
+    if (pages != segment->empty_pages)
+        add_relaxed(&config.ledger->empty_bytes,
+                    ((size_t)pages - segment->empty_pages) * PAGE_BYTES);
+    segment->empty_pages = pages;
 }
 
 static struct chunk find_listed(struct zone *zone, uint32_t pages)
@@ -133,101 +101,191 @@ static struct segment *vacant_record(struct zone *zone)
     struct segment *segment = zone_segment(zone, number);
     segment->zone = zone;
     segment->number = number;
-    segment->holds_slabs = zone->holds_slabs;
     return segment;
 }
 
-/* Lists the old top and opens a new one, in a new segment if need be. */
-static bool replace_top(struct zone *zone, uint32_t pages)
+/* Lists the old top, and makes a segment's next run the new one. */
+static bool replace_top(struct zone *zone, struct segment *segment, uint32_t pages)
 {
-    bool is_dense = wants_huge_pages(zone);
+    size_t run_pages = round_down(config.policy.slab_run_bytes / PAGE_BYTES, GUARD_PAGES);
     struct chunk run =
-        zone->growing != NULL ? segment_open_run(zone->growing, pages, is_dense) : NO_CHUNK;
-    if (run.segment == NULL) {
-        struct segment *segment = vacant_record(zone);
-        if (segment == NULL || !segment_map(segment, pages))
-            return false;
-        run = segment_open_run(segment, pages, is_dense);
-        if (run.segment == NULL) {
-            segment_unmap(segment);
-            return false;
-        }
-        zone->growing = segment;
-        zone->events[EVENT_SEGMENT_MAP]++;
+        segment_open_run(segment, pages, zone->is_for_slabs ? run_pages : SEGMENT_MAX_PAGES);
+    struct chunk top = chunk_or_none(zone, zone->free.top);
+    if (run.segment == NULL)
+        return false;
+    if (top.segment != NULL) {
+        detach(zone, top);
+        attach(zone, top, false);
     }
-    list_top(zone);
     attach(zone, run, true);
+    zone->growing = segment;
     zone->events[EVENT_RUN]++;
     return true;
 }
 
+/* A new segment is at least twice what the zone has in use, so addresses keep in proportion. */
+static bool add_segment(struct zone *zone, uint32_t pages)
+{
+    size_t bytes =
+        size_max(power_of_two_above((2 * zone->used_pages + pages) * PAGE_BYTES + 2 * GUARD_BYTES),
+                 zone->is_for_slabs ? FIRST_SLAB_SEGMENT_BYTES : FIRST_LARGE_SEGMENT_BYTES);
+    struct segment *segment = vacant_record(zone);
+    /* Slabs may come to borrow these pages when no addresses are left for their records. */
+    if (segment == NULL ||
+        !(zone->is_for_slabs || metadata_reserve(zone->used_pages * PAGE_BYTES)) ||
+        !segment_map(segment, size_min(bytes, config.policy.segment_bytes), pages))
+        return false;
+    if (!replace_top(zone, segment, pages)) {
+        segment_unmap(segment);
+        return false;
+    }
+    zone->events[EVENT_SEGMENT_MAP]++;
+    return true;
+}
+
+static bool commit(struct segment *segment, uint32_t end_page)
+{
+    if (end_page <= segment->committed_pages)
+        return true;
+    segment->zone->events[EVENT_COMMIT]++;
+    return segment_commit(segment, end_page);
+}
+
 /* Makes a used chunk of `pages`, `lead_pages` into a free one. What is left of that stays free. */
-static struct chunk carve(struct zone *zone, struct chunk chunk, uint32_t lead_pages,
-                          uint32_t pages)
+static struct chunk carve(struct chunk chunk, uint32_t lead_pages, uint32_t pages, bool is_slab)
 {
     struct segment *segment = chunk.segment;
+    struct zone *zone = segment->zone;
     ASSERT(lead_pages + pages <= chunk_pages(chunk));
     uint32_t first = chunk.page + lead_pages;
     uint32_t dirty = segment_count_dirty(segment, first, pages);
-    /* A slab's clean pages are charged as its slots are taken. */
-    if (!commit(zone, segment, first + pages) ||
-        !(zone->holds_slabs || zone_charge(segment, first, pages - dirty)))
+    if (!commit(segment, first + pages) ||
+        !(is_slab || footprint_charge((pages - dirty) * PAGE_BYTES)))
         return NO_CHUNK;
     zone->events[EVENT_SPLIT] += chunk_pages(chunk) > lead_pages + pages;
     chunks_take(&zone->free, &segment->tiles, first_node(segment), chunk.page, lead_pages, pages);
     segment->used_pages += pages;
     zone->used_pages += pages;
     count_idle(segment, -(int32_t)dirty);
+    count_empty(segment, 0);
     return (struct chunk){segment, first};
+}
+
+static void note_reuse(struct zone *zone, uint32_t pages)
+{
+    pages = (uint32_t)size_min(pages, zone->freed_pages);
+    if (pages > zone->reused_pages) {
+        add_relaxed(&config.ledger->reused_bytes, (pages - zone->reused_pages) * PAGE_BYTES);
+        zone->reused_pages = pages;
+    }
+}
+
+/* Takes a chunk for `taker` from the segments that `zone` has. */
+static struct chunk take(struct zone *taker, struct zone *zone, uint32_t pages,
+                         uint32_t alignment_pages, bool may_commit)
+{
+    uint32_t padded_pages = pages + alignment_pages - 1;
+    struct chunk chunk = find_listed(zone, pages);
+    if (chunk.page % alignment_pages != 0)
+        chunk = find_listed(zone, padded_pages);
+    if (chunk.segment == NULL) {
+        chunk = chunk_or_none(zone, zone->free.top);
+        bool fits = chunk.segment != NULL && chunk_pages(chunk) >= padded_pages;
+        if (may_commit ? !fits && (zone->growing == NULL ||
+                                   !replace_top(zone, zone->growing, padded_pages))
+                       : !fits || chunk.page + padded_pages > chunk.segment->committed_pages)
+            return NO_CHUNK;
+        chunk = node_chunk(zone, (uint32_t)zone->free.top);
+        zone->events[EVENT_TOP_HIT]++;
+    }
+    bool scatters = config.policy.scatters && !taker->is_for_slabs;
+    /* A segment is aligned to its size, so aligning the page aligns the address. */
+    uint32_t lead_pages = chunk_pages(chunk) < padded_pages
+                              ? 0
+                              : chunk_lead(chunk.page, chunk_pages(chunk), pages, alignment_pages,
+                                           (uint32_t)size_max(config.policy.large_guard_pages, 1),
+                                           scatters ? (uint16_t)random_next(&zone->random) : 0);
+    return carve(chunk, lead_pages, pages, taker->is_for_slabs);
+}
+
+/* Whether another segment would be of use, which it is not where the top has room. */
+static bool is_full(const struct zone *zone, uint32_t pages)
+{
+    return zone->free.top == 0 || chunk_pages(node_chunk(zone, (uint32_t)zone->free.top)) < pages;
 }
 
 struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pages, bool may_grow)
 {
     uint32_t padded_pages = pages + alignment_pages - 1;
-    struct chunk chunk = find_listed(zone, padded_pages);
-    if (chunk.segment == NULL) {
-        chunk = chunk_or_none(zone, zone->free.top);
-        bool fits = chunk.segment != NULL && chunk_pages(chunk) >= padded_pages;
-        if (!may_grow && !(fits && chunk.page + padded_pages <= chunk.segment->committed_pages))
-            return NO_CHUNK;
-        if (!fits && !replace_top(zone, padded_pages))
-            return NO_CHUNK;
-        chunk = node_chunk(zone, (uint32_t)zone->free.top);
-        zone->events[EVENT_TOP_HIT]++;
-    }
-    bool scatters = config.policy.scatters && !zone->holds_slabs;
-    /* A segment is aligned to its size, so aligning the page aligns the address. */
-    uint32_t lead_pages = chunk_lead(chunk.page, chunk_pages(chunk), pages, alignment_pages,
-                                     (uint32_t)size_max(config.policy.large_guard_pages, 1),
-                                     scatters ? (uint16_t)random_next(&zone->random) : 0);
-    return carve(zone, chunk, lead_pages, pages);
+    struct chunk chunk = take(zone, zone, pages, alignment_pages, may_grow);
+    /* The reserve that M_MMAP_MAX leaves lies among the large chunks. */
+    if (chunk.segment == NULL && !may_grow && tuning_get(TUNING_MMAP_MAX) == 0)
+        chunk = take(zone, zone->sibling, pages, alignment_pages, false);
+    if (chunk.segment == NULL && may_grow)
+        chunk = is_full(zone, padded_pages) && add_segment(zone, padded_pages)
+                    ? take(zone, zone, pages, alignment_pages, true)
+                    : take(zone, zone->sibling, pages, alignment_pages, true);
+    if (chunk.segment != NULL && !zone->is_for_slabs)
+        note_reuse(zone, pages);
+    return chunk;
 }
 
 bool zone_extend(struct chunk chunk, uint32_t pages)
 {
     ASSERT(chunk_kind(chunk) == CHUNK_USED && pages > chunk_pages(chunk));
+    struct zone *zone = chunk.segment->zone;
     struct chunk next = {chunk.segment, tags_next(&chunk.segment->tiles.tags, chunk.page)};
     uint32_t extra_pages = pages - chunk_pages(chunk);
     if (!chunk_is_free(next) || chunk_pages(next) < extra_pages ||
-        carve(chunk.segment->zone, next, 0, extra_pages).segment == NULL)
+        carve(next, 0, extra_pages, false).segment == NULL)
         return false;
-    chunks_merge(&chunk.segment->zone->free, &chunk.segment->tiles, first_node(chunk.segment),
-                 chunk.page);
+    chunks_merge(&zone->free, &chunk.segment->tiles, first_node(chunk.segment), chunk.page);
+    note_reuse(zone, pages);
     return true;
 }
 
-void zone_note_freed(struct chunk chunk)
+void zone_reserve(struct zone *zone, size_t pages)
+{
+    while (zone->dirty_pages < pages) {
+        size_t missing = pages - zone->dirty_pages;
+        if (!add_segment(zone,
+                         (uint32_t)size_min(missing, config.policy.segment_bytes / PAGE_BYTES / 2)))
+            return;
+        struct chunk top = node_chunk(zone, (uint32_t)zone->free.top);
+        uint32_t added = (uint32_t)size_min(missing, chunk_pages(top));
+        if (!commit(top.segment, top.page + added) || !footprint_charge(added * PAGE_BYTES))
+            return;
+        for (uint32_t page = top.page; page < top.page + added; page++)
+            bytes_touch(page_address(top.segment, page));
+        memset(&top.segment->dirty[top.page], stamp_now(), added);
+        count_idle(top.segment, (int32_t)added);
+    }
+}
+
+uint32_t zone_note_freed(struct chunk chunk)
+{
+    struct zone *zone = chunk.segment->zone;
+    zone->freed_pages = (uint32_t)size_max(zone->freed_pages, chunk_pages(chunk));
+    uint32_t dirty = segment_count_dirty(chunk.segment, chunk.page, chunk_pages(chunk));
+    segment_stamp_dirty(chunk.segment, chunk.page, chunk_pages(chunk));
+    count_idle(chunk.segment, (int32_t)dirty);
+    return dirty;
+}
+
+void zone_leave_guard(struct chunk chunk)
 {
     struct segment *segment = chunk.segment;
-    uint32_t pages = chunk_pages(chunk);
-    uint32_t dirty = segment_count_dirty(segment, chunk.page, pages);
-    states_stamp(&segment->dirty[chunk.page], pages, stamp_now());
-    segment->fresh_page = (uint32_t)size_max(segment->fresh_page, chunk.page + pages);
-    count_idle(segment, (int32_t)dirty);
-    if (segment->holds_slabs)
-        segment->zone->touched_pages -= dirty;
-    else
-        footprint_refund((pages - dirty) * PAGE_BYTES);
+    uint32_t pages = config.policy.large_guard_pages;
+    uint32_t page = chunk_split(chunk, chunk_pages(chunk) - pages).page;
+    uint32_t dirty = segment_count_dirty(segment, page, pages);
+    tiles_set_kind(&segment->tiles, page, CHUNK_GAP);
+    memset(&segment->dirty[page], PAGE_CLEAN, pages);
+    count_idle(segment, -(int32_t)dirty);
+    footprint_refund(dirty * PAGE_BYTES);
+    segment->used_pages -= pages;
+    segment->zone->used_pages -= pages;
+    segment->mapped_guards += segment->guard[chunk.page] == GUARD_MAPPED;
+    segment->guard[chunk.page] = GUARD_NONE;
 }
 
 void zone_give(struct chunk chunk)
@@ -237,65 +295,15 @@ void zone_give(struct chunk chunk)
     struct zone *zone = segment->zone;
     segment->used_pages -= chunk_pages(chunk);
     zone->used_pages -= chunk_pages(chunk);
+    count_empty(segment, segment->used_pages == 0 ? segment->committed_pages : 0);
 
-    /* A run lies between gaps or holes, so both neighbours exist. */
+    /* A run lies between gaps, so both neighbours exist. */
     uint32_t end = chunk.page + chunk_pages(chunk);
-    segment->tiles.kind[chunk.page] = CHUNK_USED;
+    tiles_set_kind(&segment->tiles, chunk.page, CHUNK_USED);
     struct chunk whole = {
         segment, chunks_give(&zone->free, &segment->tiles, first_node(segment), chunk.page)};
     zone->events[EVENT_MERGE] +=
         (uint64_t)(whole.page < chunk.page) + (whole.page + chunk_pages(whole) > end);
-}
-
-static void mark_hole(struct segment *segment, uint32_t first, uint32_t end, bool is_hole)
-{
-    for (uint32_t page = first; page < end; page++) {
-        uint64_t word = segment->holes[page / 64];
-        store_relaxed(&segment->holes[page / 64],
-                      is_hole ? word_with(word, page % 64) : word_without(word, page % 64));
-    }
-}
-
-/* Turns the whole system pages of a gap or a free chunk into a hole. */
-static void punch(struct zone *zone, struct chunk chunk)
-{
-    struct segment *segment = chunk.segment;
-    struct range whole = range_of_whole(chunk.page, chunk.page + chunk_pages(chunk),
-                                        config.policy.system_page_bytes / PAGE_BYTES);
-    uint32_t first = (uint32_t)whole.start, end = (uint32_t)whole.end;
-    if (end < first + HOLE_MIN_PAGES || segment_count_dirty(segment, first, end - first) != 0 ||
-        !guard_maps_take())
-        return;
-    /* First, because another thread may map the addresses at once, and have its copies checked. */
-    mark_hole(segment, first, end, true);
-    if (!sys_unmap(page_address(segment, first), (end - first) * PAGE_BYTES)) {
-        mark_hole(segment, first, end, false);
-        guard_maps_return(1);
-        return;
-    }
-    segment->mapped_guards++;
-    subtract_relaxed(&config.ledger->mapped_bytes, (end - first) * PAGE_BYTES);
-    /* A gap is whole system pages already. Nothing grows into a hole, so what is left of a top is listed. */
-    if (chunk_kind(chunk) == CHUNK_TOP)
-        list_top(zone);
-    if (chunk_is_free(chunk))
-        chunks_take(&zone->free, &segment->tiles, first_node(segment), chunk.page,
-                    first - chunk.page, end - first);
-    segment->tiles.kind[first] = CHUNK_HOLE;
-    /* Nothing may commit the hole, or cut a run from it. */
-    if (end > segment->committed_pages)
-        segment->reserved_page = (uint32_t)size_min(segment->reserved_page, first);
-    if (zone->growing == segment)
-        zone->growing = NULL;
-}
-
-void zone_punch_holes(struct segment *segment)
-{
-    for (struct chunk chunk = {segment, 0}; chunk.page < segment->tiles.tags.page_count;
-         chunk.page += chunk_pages(chunk)) {
-        if (chunk_is_free(chunk) || chunk_kind(chunk) == CHUNK_GAP)
-            punch(segment->zone, chunk);
-    }
 }
 
 void zone_drop_segment(struct segment *segment)
@@ -308,6 +316,7 @@ void zone_drop_segment(struct segment *segment)
     }
     footprint_refund(segment->dirty_pages * PAGE_BYTES);
     count_idle(segment, -(int32_t)segment->dirty_pages);
+    count_empty(segment, 0);
     if (zone->growing == segment)
         zone->growing = NULL;
     segment_unmap(segment);

@@ -1,4 +1,5 @@
-/* A zone: an arena's chain of segments of one kind, and the free lists that hold their free chunks.
+/* A zone: a chain of an arena's segments, and the free lists that hold their free chunks. An arena has one
+ * zone for slabs and one for large chunks. One that cannot grow borrows a chunk from the other.
  * The free lists are ptmalloc's small bins and large bins. A chunk merges with its free neighbours
  * before it is listed, so no two free chunks touch. The arena's lock covers all of it. */
 #pragma once
@@ -7,18 +8,18 @@
 #include "heap/pages/segment.h"
 #include "pure/free_chunks.h"
 
-/* A zone's lists: the free lists, the stuck chunks, then for each class the slabs that have a
+/* A zone's lists: the free lists, then for each class the slabs that have a
  * free slot. A chunk or a slab stands on its list through the node of its first page. */
 enum {
-    STUCK_LIST = FREE_LIST_COUNT,
-    FIRST_SLAB_LIST,
+    FIRST_SLAB_LIST = FREE_LIST_COUNT,
     ZONE_LIST_COUNT = FIRST_SLAB_LIST + CLASS_COUNT,
 };
 
 _Static_assert(ZONE_LIST_COUNT <= HEAD_NODE_COUNT, "every list has a head node");
 
 struct zone {
-    bool holds_slabs;
+    struct zone *sibling;
+    bool is_for_slabs;
     bool purge_refused; /* the last purge met locked memory, so only decay tries again */
 
     struct tiles *
@@ -29,9 +30,9 @@ struct zone {
     struct segment *growing; /* the segment whose runs are being opened */
     size_t used_pages;
     size_t dirty_pages;
-    size_t touched_pages; /* the dirty pages in slabs */
-    size_t sparse_pages;  /* in slabs whose blocks are longer than a page, and may go untouched */
-    size_t offset_pages;  /* purged to offset growth, and not needed again so far */
+    uint32_t freed_pages; /* of the longest chunk that has been freed */
+    uint32_t
+        reused_pages; /* of the longest that it has served, as far as one had been freed before */
     uint64_t random;
     uint64_t events[EVENT_COUNT];
 };
@@ -67,18 +68,18 @@ static inline void count_idle(struct segment *segment, int32_t pages)
     add_relaxed(&config.ledger->idle_bytes, (size_t)pages * PAGE_BYTES);
 }
 
-/* Enters clean pages in the footprint, the first of them at `page`. Fails at the `limit` option. */
-bool zone_charge(struct segment *segment, uint32_t page, uint32_t pages);
-
-/* Returns a used chunk, or none. Without `may_grow` it commits no more memory. */
+/* Returns a used chunk, or none. Without `may_grow` it commits no more memory. A large chunk enters the
+ * footprint whole, and a slab as its pages become dirty. */
 struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pages, bool may_grow);
-/* Lengthens a used chunk to `pages` at the expense of a free one after it. */
+/* Lengthens a large chunk to `pages` at the expense of a free one after it. */
 bool zone_extend(struct chunk chunk, uint32_t pages);
-/* For a used chunk that has been freed: its dirty pages are idle from now on. */
-void zone_note_freed(struct chunk chunk);
+/* Adds resident free memory, in new segments, until the zone has so many idle pages. */
+void zone_reserve(struct zone *zone, size_t pages);
+/* For a used chunk that has been freed: its dirty pages are idle from now on. Returns how many. */
+uint32_t zone_note_freed(struct chunk chunk);
+/* Shortens a freed large chunk by a guard that the system would not remove, which stays as a gap. */
+void zone_leave_guard(struct chunk chunk);
 /* Merges a freed chunk with its free neighbours, and lists it. */
 void zone_give(struct chunk chunk);
-/* Unmaps a segment's clean free chunks and its gaps, to save addresses. */
-void zone_punch_holes(struct segment *segment);
 /* Unmaps a segment that has no used page. */
 void zone_drop_segment(struct segment *segment);

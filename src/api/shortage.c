@@ -1,10 +1,10 @@
-#include "heap/block/shortage.h"
+#include "api/shortage.h"
 
-#include "heap/arena/arena_list.h"
-#include "heap/arena/huge.h"
+#include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/cache_pause.h"
-#include "pure/state_word.h"
+#include "heap/cache/decay.h"
+#include "inspect/census.h"
 
 enum {
     PROBE_PIECES = 16,
@@ -17,56 +17,15 @@ struct holdings {
     size_t writable_bytes; /* in segments and huge blocks, at most */
 };
 
-static void add_zone(struct holdings *holdings, const struct zone *zone)
+static NEVER_INLINE struct holdings count_holdings(void)
 {
-    for (uint32_t number = 0; number < zone->segment_count; number++) {
-        struct segment *segment = zone_segment(zone, number);
-        holdings->writable_bytes += segment->committed_pages * PAGE_BYTES;
-        for (struct chunk chunk = {segment, 0};
-             !zone->holds_slabs && chunk.page < segment->committed_pages;
-             chunk.page += chunk_pages(chunk)) {
-            uint64_t word = load_acquire(&segment->state[chunk.page]);
-            holdings->live_bytes += state_is_live(word) ? state_size(word) : 0;
-        }
-    }
-}
-
-static void add_arena(struct holdings *holdings, struct arena *arena)
-{
-    heap_lock(&arena->lock);
-    for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++)
-        holdings->live_bytes +=
-            (arena->slabs.classes[size_class].taken_blocks - arena->fastbins[size_class].count -
-             arena->departed.limbo_blocks[size_class] +
-             arena->slabs.classes[size_class].released_blocks) *
-            class_stride(size_class);
-    add_zone(holdings, &arena->slabs.zone);
-    add_zone(holdings, &arena->large);
-    heap_unlock(&arena->lock);
-}
-
-static struct holdings count_holdings(void)
-{
-    struct holdings holdings = {0};
-    caches_pause();
-    for (uint32_t index = 0; index < arena_count(); index++)
-        add_arena(&holdings, arena_at(index));
-    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        for (uint32_t size_class = 0; size_class < CLASS_COUNT; size_class++)
-            holdings.live_bytes -=
-                (bin_held(&cache->bins[size_class]) + cache->counts.limbo_blocks[size_class]) *
-                class_stride(size_class);
-    }
-    heap_lock(&config.huge->lock);
-    holdings.writable_bytes +=
-        config.huge->live_bytes + config.huge->pools.count * GUARDED_POOL_BYTES;
-    for (const struct huge *huge = config.huge->all; huge != NULL; huge = huge->next_all) {
-        uint64_t word = load_acquire(&huge->state);
-        holdings.live_bytes += state_is_live(word) ? state_size(word) : 0;
-    }
-    heap_unlock(&config.huge->lock);
-    caches_resume();
-    return holdings;
+    struct census census;
+    heap_freeze();
+    census_take(&census);
+    size_t writable_bytes = load_relaxed(&config.ledger->committed_bytes) +
+                            config.huge->live_bytes + config.huge->pools.count * GUARDED_POOL_BYTES;
+    heap_thaw();
+    return (struct holdings){census.total.live.bytes, writable_bytes};
 }
 
 enum verdict {
@@ -129,8 +88,42 @@ bool shortage_is_wild(const struct shortage *shortage)
 }
 
 /* A wild length is turned away before the count, which pauses the other threads. */
-bool shortage_is_curable(const struct shortage *shortage)
+static bool is_curable(const struct shortage *shortage)
 {
     return is_small(shortage) ||
            (!shortage_is_wild(shortage) && !exceeds(shortage, count_holdings()));
+}
+
+/* In the order in which they are tried. */
+enum remedy {
+    RETURN_FREE_MEMORY,
+    UNMAP_FREED_HUGE,
+    END_QUARANTINES,
+};
+
+static void return_free_memory(void)
+{
+    caches_pause();
+    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache))
+        cache_flush(cache);
+    caches_resume();
+    lap_whole(false);
+}
+
+bool shortage_remedy(struct shortage *shortage)
+{
+    uint32_t remedy = shortage->remedies_tried++;
+    /* The last asks again, since by then what else was free has gone, and the estimate is closer. */
+    if (remedy > END_QUARANTINES || (remedy != UNMAP_FREED_HUGE && !is_curable(shortage)))
+        return false;
+    /* Addresses do nothing against the `limit` option. A request may need a whole slab. */
+    size_t footprint =
+        load_relaxed(&config.ledger->footprint_bytes) + shortage->needed_bytes + SLAB_MAX_BYTES;
+    if (remedy == RETURN_FREE_MEMORY)
+        return_free_memory();
+    else if (remedy == END_QUARANTINES)
+        heap_trim(true);
+    else if (footprint <= config.policy.footprint_limit_bytes)
+        huge_drain();
+    return true;
 }
