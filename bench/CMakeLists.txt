@@ -16,7 +16,8 @@ add_executable(bench_workloads
 target_link_libraries(bench_workloads PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 
 add_executable(bench_habits
-  ../tests/habits/main.c ../tests/habits/memory.c ../tests/habits/pauses.c ../tests/habits/process.c)
+  ../tests/habits/main.c ../tests/habits/buffers.c ../tests/habits/memory.c
+  ../tests/habits/pauses.c ../tests/habits/process.c)
 target_link_libraries(bench_habits PRIVATE Threads::Threads)
 
 add_executable(bench_habit cliffs/habit.c)

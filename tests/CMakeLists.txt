@@ -133,12 +133,17 @@ test_program(situations_static LINK situation_code redoubt_static -static)
 preset_tests(situation.static_contract contract_static)
 preset_tests(situation.static_fork situations_static fork_while_allocating 20)
 
-set(kernel_seam sys_machine sys_reserve sys_unmap sys_protect sys_remap sys_decommit sys_advise sys_barrier)
+set(kernel_seam sys_machine sys_reserve sys_unmap sys_protect sys_remap sys_decommit sys_advise sys_barrier
+    sys_page_faults)
 test_program(situations_elsewhere situations/other_kernels.c LINK situation_code redoubt_objects WRAP ${kernel_seam})
 test_program(defences_elsewhere situations/other_kernels.c misuse/defences.c LINK redoubt_objects WRAP ${kernel_seam})
 foreach(kernel 16k_pages 64k_pages 39_bit_addresses crowded ignored_hints failing_munmap failing_mremap failing_purge ignored_purge
         no_light_guards no_membarrier)
     preset_tests(kernel.${kernel} situations_elsewhere stress 2000 KERNEL ${kernel})
+endforeach()
+preset_tests(kernel.failing_unguard situations_elsewhere stress 2000 KERNEL failing_unguard PRESETS strict)
+foreach(kernel no_fault_counts endless_faults)
+    preset_tests(kernel.${kernel} defences_elsewhere KERNEL ${kernel} PRESETS default)
 endforeach()
 preset_tests(kernel.no_light_guards_defences defences_elsewhere KERNEL no_light_guards)
 # Only `strict` turns to light guards before the mappings run short.
@@ -151,6 +156,9 @@ if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # these measure or limit the process, whic
     preset_tests(situation.sleepers_decayed situations sleepers_decayed 1024 OPTIONS decay_ms=200)
     preset_tests(situation.mlock situations locked_memory 0)
     preset_tests(situation.mlockall situations locked_memory 1)
+    foreach(mib 20 100)
+        preset_tests(situation.real_time_reserve_${mib} situations real_time_reserve ${mib} PRESETS fast default)
+    endforeach()
     preset_tests(situation.core_dump situations core_dump 32)
     preset_tests(situation.refused_growth situations refused_growth 20)
     preset_tests(situation.hopeless_small situations hopeless_request 64)
@@ -159,6 +167,7 @@ if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # these measure or limit the process, whic
     preset_tests(situation.quarantines_go_last situations quarantines_go_last 64 OPTIONS limit=64M)
     preset_tests(situation.large_quarantines_go_last situations quarantines_go_last 200000 OPTIONS limit=64M)
     preset_tests(situation.mapping_beside_a_segment situations mapping_beside_a_segment 100000)
+    preset_tests(situation.refusal_in_an_empty_segment situations refusal_in_an_empty_segment 27 OPTIONS limit=56M)
     preset_tests(situation.slabs_lend situations zones_lend 1000)
     preset_tests(situation.large_chunks_lend situations zones_lend 100000)
     preset_tests(situation.no_mappings_left situations no_mappings_left 3000)
@@ -184,7 +193,7 @@ add_subdirectory(sweep)
 test_program(corners situations/corners.c LINK redoubt_objects WRAP sys_remap sys_unmap sys_now_ms)
 foreach(corner refused_giant_request shrinking_remap stale_writes fork_in_signal_handler
         cache_destroyed_in_fork idle_explicit_cache whole_heap_in_fork_handlers cached_large_blocks
-        rare_classes)
+        rare_classes fork_beside_realloc)
     preset_tests(situation.${corner} corners ${corner} PRESETS default)
 endforeach()
 preset_tests(situation.exit_in_signal_handler corners exit_in_signal_handler OPTIONS stats=1 PRESETS default)
@@ -210,6 +219,7 @@ list(JOIN calls "," calls)
 test_program(seccomp situations/seccomp.c)
 target_compile_definitions(seccomp PRIVATE DOCUMENTED_CALLS=${calls})
 preset_tests(situation.seccomp seccomp)
+preset_tests(situation.seccomp_without_getrusage seccomp OPTIONS getrusage=0 PRESETS default)
 preset_tests(sweep.seccomp seccomp OPTIONS sweep=1 PRESETS default)
 
 # The rest need cmocka.

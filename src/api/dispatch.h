@@ -33,11 +33,13 @@ void *allocate_plain(size_t size, const struct entry_point *from, const void *ca
 static ALWAYS_INLINE bool try_free(void *pointer, size_t claimed_size,
                                    const struct entry_point *from)
 {
-    if (own_cache() != NULL && UNLIKELY(config.policy.sweeps))
-        return limbo_try_admit(pointer, claimed_size, from, NO_DESTINATION);
     struct cache *cache = cache_try_enter_own();
     if (cache == NULL)
         return false;
+    if (UNLIKELY(config.policy.sweeps)) {
+        section_leave(&cache->section);
+        return limbo_try_admit(pointer, claimed_size, from, NO_DESTINATION);
+    }
     sys_thread()->call = from->name;
     struct slot slot;
     return slot_find_unit((uintptr_t)pointer, &slot) && slot.seen.first_block != 0

@@ -47,6 +47,7 @@ struct options {
     uint64_t sweep_step;
     uint64_t vectors;
     uint64_t membarrier;
+    uint64_t getrusage;
     uint64_t redirect_libc;
     uint64_t limit;
 

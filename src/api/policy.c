@@ -66,6 +66,7 @@ static void derive_memory(struct policy *policy, const struct options *options,
     policy->slab_run_bytes = options->slab_run;
     policy->footprint_limit_bytes = options->limit != 0 ? options->limit : SIZE_MAX;
     policy->uses_membarrier = options->membarrier;
+    policy->counts_faults = options->getrusage;
     policy->redirects_libc = options->redirect_libc;
     policy->has_background = options->background;
     policy->cache_budget_bytes = options->cache_budget;

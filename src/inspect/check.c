@@ -187,16 +187,19 @@ static void check_huge(struct tally *tally)
         struct block block = block_find(huge->body);
         expect(block.tier == TIER_HUGE && block.huge == huge && block.size <= huge_capacity(huge),
                "a huge block lies in its mapping", huge->body);
-        seal_verify(block_seal(&block));
+        if (tally->is_still)
+            seal_verify(block_seal(&block));
         tally->live_blocks[ROW_HUGE]++;
         live_bytes += huge->body_bytes;
     }
     for (const struct guarded_pool *pool = config.huge->pools.mapped; pool != NULL;
          pool = pool->next)
         used_slots -= pool->used_slots;
-    expect(live_bytes == config.huge->live_bytes && freed_count == config.huge->quarantine.count &&
-               isolated_count == config.huge->live_isolated && used_slots == 0 &&
-               live_pooled == config.huge->live_pooled,
+    /* A thread that a fork has lost, or set aside, may have claimed one to resize it. */
+    expect(!tally->is_complete || (live_bytes == config.huge->live_bytes &&
+                                   freed_count == config.huge->quarantine.count &&
+                                   isolated_count == config.huge->live_isolated &&
+                                   used_slots == 0 && live_pooled == config.huge->live_pooled),
            "the huge blocks' counts add up", 0);
     expect(tuning_get(TUNING_MMAP_THRESHOLD) <= config.policy.segment_bytes / 2,
            "a block above half a segment is huge", 0);

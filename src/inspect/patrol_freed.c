@@ -7,6 +7,7 @@
 #include "heap/cache/cache_pause.h"
 #include "heap/pages/large_pages.h"
 #include "inspect/patrol_work.h"
+#include "sweep/clean_pages.h"
 
 /* A cache's stores of freed blocks are its bins, and then its arena's quarantine. */
 enum {

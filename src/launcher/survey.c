@@ -57,7 +57,7 @@ static bool take_census(const struct target *target, const struct config *roots,
             return false;
         /* The exact figure would take a walk of the chunks. */
         size_t unsorted_bytes =
-            size_min(arena.unsorted.bytes, arena.large.dirty_pages * PAGE_BYTES);
+            size_min(arena.unsorted.bytes, arena_idle_pages(&arena) * PAGE_BYTES);
         census_add_arena(census, &arena, roots->layouts, unsorted_bytes);
         census_count_arena(census, &arena);
     }

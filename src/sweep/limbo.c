@@ -3,6 +3,7 @@
 #include "heap/base/zeros.h"
 #include "heap/block/validator.h"
 #include "heap/pages/large_pages.h"
+#include "sweep/clean_pages.h"
 #include "sweep/mark.h"
 
 enum {

@@ -19,7 +19,6 @@ struct mallinfo2 {
 };
 struct mallinfo mallinfo(void);
 struct mallinfo2 mallinfo2(void);
-int mallopt(int parameter, int value);
 void malloc_stats(void);
 int malloc_info(int options, FILE *stream);
 #endif
@@ -283,6 +282,14 @@ static void mmap_threshold_obeys(void *unused)
     use_and_free(below, 16, MIB / 2);
 }
 
+static void mmap_max_obeys(void *most)
+{
+    assert(mallopt(M_MMAP_THRESHOLD, MIB) == 1 && mallopt(M_MMAP_MAX, *(int *)most) == 1);
+    void **blocks = allocate_all(5, 2 * MIB);
+    assert(mallinfo2().hblks == (size_t) * (int *)most);
+    free_all(blocks, 5);
+}
+
 static void trim_threshold_obeys(void *threshold)
 {
     assert(mallopt(M_TRIM_THRESHOLD, *(int *)threshold) == 1);
@@ -308,6 +315,8 @@ static void mallopt_takes_effect(void)
     assert(succeeded(run_in_child(arenas_obey, &(int){1})));
     assert(succeeded(run_in_child(arenas_obey, &(int){3})));
     assert(succeeded(run_in_child(mmap_threshold_obeys, NULL)));
+    assert(succeeded(run_in_child(mmap_max_obeys, &(int){0})));
+    assert(succeeded(run_in_child(mmap_max_obeys, &(int){3})));
     assert(succeeded(run_in_child(trim_threshold_obeys, &(int){0})));
     /* A sweep returns the pages of blocks that are pointed to, whatever the threshold. */
     assert(has_option("sweep=1") ||

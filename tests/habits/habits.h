@@ -20,6 +20,16 @@ double regrow(size_t size);
 double double_untouched(size_t size);
 double grow_after_split(size_t size);
 double child_frees_inherited(size_t size);
+double idle_after_spike(size_t size);
+double addresses_after_spike(size_t size);
+double addresses_at_start(size_t size);
+
+/* buffers.c */
+double zeroed_scratch(size_t size);
+double zeroed_front(size_t size);
+double used_at_the_back(size_t size);
+double unused_after_filled(size_t size);
+double move_untouched(size_t size);
 
 /* pauses.c */
 double slow_caller(size_t size);

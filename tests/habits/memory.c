@@ -10,15 +10,41 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static void fill_then_free(size_t size)
+static void spike(size_t bytes, size_t size)
 {
-    size_t count = 48 * MIB / size;
+    size_t count = bytes / size;
     void **blocks = new_table(count);
     for (size_t i = 0; i < count; i++)
         blocks[i] = filled(size);
     for (size_t i = 0; i < count; i++)
         free(blocks[i]);
     munmap(blocks, count * sizeof *blocks);
+}
+
+static void fill_then_free(size_t size)
+{
+    spike(48 * MIB, size);
+}
+
+/* Neither makes a call after the spike. */
+double idle_after_spike(size_t size)
+{
+    spike(200 * MIB, size);
+    return resident_mib();
+}
+
+double addresses_after_spike(size_t size)
+{
+    spike(400 * MIB, size);
+    return process_mib("status", "VmSize:");
+}
+
+/* mlockall counts these against a limit that is commonly 8 MiB. */
+double addresses_at_start(size_t size)
+{
+    free(filled(100));
+    free(filled(size));
+    return process_mib("status", "VmSize:");
 }
 
 /* What 500 blocks add when one byte of each is written, in a heap whose earlier blocks were filled. */

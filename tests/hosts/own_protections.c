@@ -12,5 +12,9 @@ int main(void)
                          PROT_NONE));
         free(stack);
     }
+    mallopt(M_MMAP_THRESHOLD, 32 * MIB); /* realloc still gives it a mapping */
+    char *grown = realloc(filled(100 * KIB, 'x'), 4 * MIB);
+    assert(!mprotect(grown + MIB - (uintptr_t)grown % page_size(), 2 * MIB, PROT_NONE));
+    free(grown);
     return redoubt_check_heap();
 }

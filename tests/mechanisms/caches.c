@@ -431,6 +431,25 @@ TEST(a_sleeping_threads_quarantine_outlasts_its_cache)
     join_thread(sleeper);
 }
 
+static void *use_rarely_then_often(void *limits)
+{
+    cycle(5000, 10);
+    ((size_t *)limits)[0] = own_bin(5000)->limit;
+    ((size_t *)limits)[1] = own_cache()->shared->bins[class_of_size(5000)].limit;
+    cycle(5000, 100);
+    ((size_t *)limits)[2] = own_bin(5000)->limit;
+    return NULL;
+}
+
+TEST(threads_of_one_arena_share_its_bin_for_a_long_class_until_it_is_in_demand)
+{
+    size_t limits[3];
+    mallopt(M_ARENA_MAX, 1);
+    in_thread(use_rarely_then_often, limits);
+    mallopt(M_ARENA_MAX, 4);
+    assert_true(limits[0] == 0 && limits[1] != 0 && limits[2] != 0);
+}
+
 int main(void)
 {
     struct CMUnitTest tests[] = {
@@ -446,6 +465,7 @@ int main(void)
         cmocka_unit_test(blocks_return_to_their_own_arena_in_batches),
         cmocka_unit_test(an_arena_keeps_the_counts_of_a_cache_that_leaves_and_is_used_again),
         cmocka_unit_test(arenas_are_capped_and_shared_evenly),
+        cmocka_unit_test(threads_of_one_arena_share_its_bin_for_a_long_class_until_it_is_in_demand),
         cmocka_unit_test(a_full_arena_retries_on_another),
         cmocka_unit_test(a_cache_is_made_on_first_use_or_later_if_that_fails),
         cmocka_unit_test(a_cache_is_never_remade_during_thread_exit),

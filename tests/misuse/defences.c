@@ -189,6 +189,22 @@ static void wiping_goes_on_past_zero_pages(void)
     }
 }
 
+/* Wherever its pages hold data, and whichever were resident before. */
+static void long_blocks_are_wiped_or_purged(void)
+{
+    uint64_t random = 1;
+    for (int round = 0; round < 1000; round++) {
+        size_t size = 64 * KIB + next_random(&random) % (512 * KIB);
+        char *block = malloc(size);
+        for (int stretch = 0; stretch < round % 4; stretch++) {
+            size_t from = round % 3 == 0 ? 0 : next_random(&random) % size;
+            memset(block + from, round % 5, next_random(&random) % (size - from) >> round % 7);
+        }
+        free(block);
+        assert(round % 4 == 0 || all_bytes_are(block, size, 0));
+    }
+}
+
 static void a_released_tail_is_wiped(void)
 {
     FOR_EACH (size, tier_sizes) {
@@ -226,6 +242,7 @@ int main(void)
     if (preset() >= PRESET_DEFAULT) {
         freed_blocks_are_wiped();
         wiping_goes_on_past_zero_pages();
+        long_blocks_are_wiped_or_purged();
         a_released_tail_is_wiped();
     }
     if (preset() == PRESET_STRICT) {

@@ -96,8 +96,24 @@ static void write_into_a_first_block(void *unused)
     (void)unused;
 }
 
+/* After so many untouched blocks, the kernel is seldom asked. */
+static void write_after_sparse_blocks(void *unused)
+{
+    for (int round = 0; round < 300; round++)
+        free(malloc(LARGE_SIZE));
+    for (int round = 0; round < 12; round++) /* so that the next has fresh pages */
+        assert(malloc(LARGE_SIZE));
+    char *stale = filled(LARGE_SIZE, 'x');
+    free(stale);
+    memset(stale + 10000, 'x', LARGE_SIZE - 20000);
+    malloc_trim(0);
+    (void)unused;
+}
+
 static void stale_writes(void)
 {
+    for (int round = 0; round < 10; round++)
+        assert(reported(run_in_child(write_after_sparse_blocks, NULL), "write after free"));
     assert(reported(run_in_child(write_into_a_first_block, NULL), "write after free in malloc"));
     assert(reported(run_in_child(write_where_realloc_grows, NULL), "write after free in realloc"));
     assert(reported(run_in_child(write_into_a_dead_slab, NULL), "write after free"));
@@ -211,6 +227,29 @@ static void whole_heap_in_fork_handlers(void)
         join_thread(*thread);
 }
 
+static void *keep_resizing(void *block)
+{
+    for (size_t round = 0; !stopping; round++)
+        block = realloc(block, HUGE_SIZE - round % 2 * 16);
+    return block;
+}
+
+static void check_heap(void *unused)
+{
+    (void)unused;
+    redoubt_check_heap();
+}
+
+/* That thread does not pass the gate, so a child may find its block claimed. */
+static void fork_beside_realloc(void)
+{
+    pthread_t thread = start_thread(keep_resizing, malloc(HUGE_SIZE));
+    for (int round = 0; round < 50; round++)
+        assert(succeeded(run_in_child(check_heap, NULL)));
+    stopping = true;
+    free(join_thread(thread));
+}
+
 /* With `canary=0`, a write into a block's spare bytes must not come back as a write after free. */
 static void tolerated_overflow(void)
 {
@@ -283,17 +322,11 @@ int main(int argc, char **argv)
     static const struct {
         const char *name;
         void (*run)(void);
-    } corners[] = {ROW(refused_giant_request),
-                   ROW(shrinking_remap),
-                   ROW(stale_writes),
-                   ROW(fork_in_signal_handler),
-                   ROW(cache_destroyed_in_fork),
-                   ROW(idle_explicit_cache),
-                   ROW(whole_heap_in_fork_handlers),
-                   ROW(tolerated_overflow),
-                   ROW(cached_large_blocks),
-                   ROW(exit_in_signal_handler),
-                   ROW(rare_classes)};
+    } corners[] = {
+        ROW(refused_giant_request),       ROW(shrinking_remap),         ROW(stale_writes),
+        ROW(fork_in_signal_handler),      ROW(cache_destroyed_in_fork), ROW(idle_explicit_cache),
+        ROW(whole_heap_in_fork_handlers), ROW(fork_beside_realloc),     ROW(tolerated_overflow),
+        ROW(cached_large_blocks),         ROW(exit_in_signal_handler),  ROW(rare_classes)};
     alarm(60); /* for a deadlock */
     FOR_EACH (corner, corners) {
         if (argc == 2 && !strcmp(argv[1], corner->name)) {

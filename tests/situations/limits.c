@@ -123,14 +123,42 @@ static void expect_calloc_to_be_zero(size_t size, bool lock)
     }
 }
 
-/* With `all`, after mlockall; otherwise after mlock of each block. */
-void locked_memory(size_t all)
+static void lock_all_memory(void)
 {
     struct rlimit limit;
     getrlimit(RLIMIT_MEMLOCK, &limit);
-    if (all &&
-        ((geteuid() && limit.rlim_cur != RLIM_INFINITY) || mlockall(MCL_CURRENT | MCL_FUTURE)))
+    if ((geteuid() && limit.rlim_cur != RLIM_INFINITY) || mlockall(MCL_CURRENT | MCL_FUTURE))
         skip_test("mlockall needs CAP_IPC_LOCK");
+}
+
+static size_t page_faults(void)
+{
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    return (size_t)usage.ru_minflt;
+}
+
+/* The recipe of real-time programs. The parameters are glibc's M_TRIM_THRESHOLD and M_MMAP_MAX. */
+void real_time_reserve(size_t reserve_mib)
+{
+    lock_all_memory();
+    assert(mallopt(-1, -1) == 1 && mallopt(-4, 0) == 1);
+    free(filled(reserve_mib * MIB, 'x'));
+    size_t before = page_faults();
+    for (int round = 0; round < 5; round++) {
+        void **small = allocate_all(500 * reserve_mib, 500),
+             **large = allocate_all(12 * reserve_mib, 30000);
+        free_all(small, 500 * reserve_mib);
+        free_all(large, 12 * reserve_mib);
+    }
+    assert_at_most(page_faults() - before, 200);
+}
+
+/* With `all`, after mlockall; otherwise after mlock of each block. */
+void locked_memory(size_t all)
+{
+    if (all)
+        lock_all_memory();
     FOR_EACH (size, tier_sizes)
         expect_calloc_to_be_zero(*size, !all);
     assert_at_most(resident_bytes(), 256 * MIB); /* reserves must not be locked in */

@@ -111,11 +111,21 @@ WRAP(bool, sys_advise, uintptr_t start, size_t bytes, enum advice advice)
         return true;
     if ((guard || advice == ADVICE_POPULATE) && kernel_is("no_light_guards"))
         return false;
+    if (advice == ADVICE_UNGUARD && start / page_size() % 4 == 0 && kernel_is("failing_unguard"))
+        return false;
     if (advice == ADVICE_PURGE && kernel_is("ignored_purge"))
         return true;
     if (advice == ADVICE_PURGE && kernel_is("failing_purge"))
         return false;
     return __real_sys_advise(start, bytes, advice);
+}
+
+WRAP(uint64_t, sys_page_faults, void)
+{
+    static _Atomic uint64_t calls;
+    return kernel_is("no_fault_counts")  ? 0
+           : kernel_is("endless_faults") ? ++calls
+                                         : __real_sys_page_faults();
 }
 
 WRAP(bool, sys_barrier, void)

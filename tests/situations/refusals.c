@@ -90,6 +90,16 @@ void quarantines_go_last(size_t size)
     assert(malloc(13 * MIB));
 }
 
+/* Under limit=56M. The refused chunk has had pages committed for it, in a segment that stays empty. */
+void refusal_in_an_empty_segment(size_t mib)
+{
+    void *later = malloc(LARGE_SIZE);
+    free(malloc(17 * MIB));
+    free(later);
+    void *held = malloc(33 * MIB);
+    assert(held && !malloc(mib * MIB));
+}
+
 /* A segment of less than 2 MiB shares its entry in the address map with whatever follows it. */
 void mapping_beside_a_segment(size_t size)
 {

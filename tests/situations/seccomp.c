@@ -64,7 +64,8 @@ int main(void)
     if (alone.status == 77)
         skip_test(alone.output);
     assert(succeeded(alone));
-    assert(succeeded(run_in_child(work_in_threads, &(int){-1})));
+    assert(succeeded(
+        run_in_child(work_in_threads, &(int){has_option("getrusage=0") ? SYS_getrusage : -1})));
     assert(run_in_child(work_alone, &(int){SYS_mprotect}).signal == SIGSYS); /* the filter bites */
     return 0;
 }

@@ -14,6 +14,7 @@
     X(sleepers_decayed)                                                                            \
     X(one_thread_frees)                                                                            \
     X(exhaustion)                                                                                  \
+    X(real_time_reserve)                                                                           \
     X(many_blocks)                                                                                 \
     X(no_mappings_left)                                                                            \
     X(bounded_commit)                                                                              \
@@ -22,6 +23,7 @@
     X(quarantines_go_last)                                                                         \
     X(hopeless_request)                                                                            \
     X(mapping_beside_a_segment)                                                                    \
+    X(refusal_in_an_empty_segment)                                                                 \
     X(zones_lend)                                                                                  \
     X(core_dump)                                                                                   \
     X(usable_bytes)                                                                                \

@@ -42,6 +42,7 @@ void cfree(void *block);
 #ifndef __GLIBC__
 void *pvalloc(size_t size);
 int malloc_trim(size_t pad);
+int mallopt(int parameter, int value);
 #endif
 
 /* A size from each tier, and both sides of each border between tiers. */

@@ -118,9 +118,8 @@ bool arena_extend_large(struct chunk chunk, uint32_t pages)
 void arena_reserve(struct arena *arena, size_t bytes)
 {
     heap_lock(&arena->lock);
-    zone_reserve(&arena->large, pages_for(bytes + arena->unsorted.bytes));
-    (void)metadata_reserve(bytes);
-    note_peak(arena);
+    zone_reserve(&arena->large, pages_for(bytes));
+    metadata_reserve(bytes);
     heap_unlock(&arena->lock);
 }
 

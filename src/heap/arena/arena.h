@@ -10,8 +10,9 @@
 struct arena {
     struct lock lock;
     uint32_t index;
-    uint32_t attached_caches; /* under the cache list's lock, as is the next */
-    struct counts departed;   /* merged from the caches that have left */
+    uint32_t
+        attached_caches; /* stored relaxed, under the cache list's lock, which covers the next too */
+    struct counts departed; /* merged from the caches that have left */
 
     struct slabs slabs;
     struct stack fastbins[CLASS_COUNT]; /* flushed blocks, not yet back in their slabs */
@@ -75,7 +76,7 @@ bool arena_extend_large(struct chunk chunk, uint32_t pages);
 /* Quarantines all but the first `kept_pages` of a used large chunk, which must be wiped. */
 void arena_give_large(struct chunk chunk, uint32_t kept_pages);
 
-/* Sees to it that so much resident memory is free for reuse. */
+/* Commits memory until so much is free, for blocks of any size. */
 void arena_reserve(struct arena *arena, size_t bytes);
 
 /* For the rest, the caller holds the arena's lock. */

@@ -124,11 +124,14 @@ static struct huge *map_body(struct mapping *mapping, size_t body_bytes, size_t 
 struct huge *huge_new(size_t capacity, size_t alignment)
 {
     struct mapping mapping;
+    uint64_t faults = thread_faults();
     struct huge *huge =
         map_body(&mapping, block_span(block_min_offset(alignment), capacity), alignment, false);
-    if (huge != NULL)
-        describe(huge, &mapping,
-                 mapping.body + block_end_offset(mapping.body_bytes, capacity, alignment));
+    if (huge == NULL)
+        return NULL;
+    huge->first_faults = faults;
+    describe(huge, &mapping,
+             mapping.body + block_end_offset(mapping.body_bytes, capacity, alignment));
     return huge;
 }
 
@@ -332,8 +335,8 @@ void huge_release(struct huge *huge)
 {
     struct huge_list *list = config.huge;
     /* A vast block keeps only its start, so the program can have the addresses, and so does not push out all the others. */
-    size_t kept_bytes =
-        round_up(huge->block + list->quarantine.budget_bytes / 2, GUARD_BYTES) - huge->start;
+    size_t kept_bytes = size_max(round_down(list->quarantine.budget_bytes / 2, GUARD_BYTES),
+                                 round_up(huge->block + 1, GUARD_BYTES) - huge->start);
     if (huge->pool == NULL && kept_bytes < huge->reserved_bytes)
         cut_reservation(huge, kept_bytes);
     size_t least_bytes = huge->pool != NULL ? 0 : config.policy.mapping_least_bytes;
@@ -347,19 +350,18 @@ void huge_close(struct huge *huge)
 {
     struct huge_list *list = config.huge;
     await_patrol();
-    /* A block that is mapped only because it grew could have lain in a segment, and so must be readable. */
-    bool raises_threshold = !load_relaxed(&huge->is_isolated) &&
-                            huge->body_bytes >= huge_growing_threshold() &&
-                            huge->body_bytes < tuning_get(TUNING_MMAP_THRESHOLD) &&
-                            pages_are_resident(huge->body + huge->body_bytes / 2, 1, true);
     /* Locked memory takes no light guard. Such a slot is closed as a mapping is, for good. */
     huge->is_spent = huge->pool != NULL && !sys_advise(huge->body, huge->body_bytes, ADVICE_GUARD);
     if ((huge->pool == NULL || huge->is_spent) && !sys_decommit(huge->body, huge->body_bytes))
         sys_advise(huge->body, huge->body_bytes, ADVICE_PURGE);
     footprint_refund(huge->body_bytes);
+    /* To read the block would tell better, but the program may have protected it. */
+    uint64_t faults = huge->body_bytes >= huge_growing_threshold() ? thread_faults() : 0;
+    bool was_filled = faults == 0 || faults - huge->first_faults >=
+                                         huge->body_bytes / config.policy.system_page_bytes / 4;
 
     heap_lock(&list->lock);
-    if (raises_threshold)
+    if (was_filled && huge->body_bytes <= config.policy.segment_bytes / 2)
         store_relaxed(&list->growing_threshold_bytes,
                       size_max(huge_growing_threshold(), with_headroom(huge->body_bytes)));
     uncount_live(huge, huge->body_bytes);

@@ -16,6 +16,7 @@ struct huge {
     uintptr_t block;
     uintptr_t body;
     size_t body_bytes;         /* 0 once freed */
+    uint64_t first_faults;     /* of the thread that mapped it, until then */
     struct guarded_pool *pool; /* or NULL; fixed for the record's life */
     struct huge *next;         /* among the spare records; under the lock */
     struct huge *next_all;     /* every record there is; under the lock */

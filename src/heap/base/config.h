@@ -66,6 +66,12 @@ static inline uint64_t clock_ms(void)
     return sys_now_ms(config.clock);
 }
 
+/* Where it stays 0, every page seems to be in use. */
+static inline uint64_t thread_faults(void)
+{
+    return config.policy.counts_faults ? sys_page_faults() : 0;
+}
+
 static inline uint64_t tuning_get(enum tuning tuning)
 {
     return load_relaxed(&config.tuning[tuning]);

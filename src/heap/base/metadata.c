@@ -19,19 +19,21 @@ struct metadata {
     struct gate gate;
     struct ledger ledger;
     uint64_t tuning[TUNING_COUNT];
-    struct lock lock; /* for the two below; no other lock is taken under it */
+    struct lock lock; /* for those below; no other lock is taken under it */
     uintptr_t next;
     uintptr_t end;
+    struct piece *reserve; /* unused so far, or NULL */
 };
 
 /* The first piece holds what a small program needs. Each later one has a quarter of all that came before
- * to spare, within these bounds. */
+ * to spare, up to a bound. */
 enum {
     FIRST_PIECE_BYTES = 1600 << 10,
-    LEAST_SPARE_BYTES = 64 << 10,
     MOST_SPARE_BYTES = 4 << 20,
+    /* Enough for any of a slab's records, and too little for a segment's. */
+    LEAST_RESERVE_BYTES = 192 << 10,
     /* Of slabs whose blocks have a hundred bytes. */
-    BYTES_PER_RECORD_BYTE = 32,
+    BYTES_PER_RECORD_BYTE = 48,
 };
 
 static uintptr_t map_piece(size_t bytes)
@@ -108,23 +110,33 @@ void metadata_disuse(size_t bytes)
     footprint_refund(bytes);
 }
 
-/* Under the metadata lock, as is the next. */
+/* Like the next two, under the metadata lock. */
+static struct piece *piece_new(size_t bytes)
+{
+    bytes = round_up(bytes + LINE_BYTES, GUARD_BYTES);
+    struct piece *piece = (struct piece *)map_piece(bytes);
+    if (piece == NULL)
+        return NULL;
+    add_relaxed(&config.ledger->mapped_bytes, bytes + 2 * GUARD_BYTES);
+    add_relaxed(&config.ledger->metadata_mapped_bytes, bytes + 2 * GUARD_BYTES);
+    *piece = (struct piece){bytes, config.metadata->newest};
+    store_release(&config.metadata->newest, piece);
+    return piece;
+}
+
 static bool make_room(struct metadata *metadata, size_t bytes)
 {
     if (bytes <= metadata->end - metadata->next)
         return true;
-    size_t spare_bytes = size_clamp(load_relaxed(&config.ledger->metadata_mapped_bytes) / 4,
-                                    LEAST_SPARE_BYTES, MOST_SPARE_BYTES);
-    size_t piece_bytes = round_up(bytes + spare_bytes, GUARD_BYTES);
-    uintptr_t piece = map_piece(piece_bytes);
-    if (piece == 0)
+    struct piece *piece = metadata->reserve;
+    size_t spare_bytes =
+        size_min(load_relaxed(&config.ledger->metadata_mapped_bytes) / 4, MOST_SPARE_BYTES);
+    if (piece != NULL && bytes < LEAST_RESERVE_BYTES)
+        metadata->reserve = NULL;
+    else if ((piece = piece_new(bytes + spare_bytes)) == NULL && (piece = piece_new(bytes)) == NULL)
         return false;
-    add_relaxed(&config.ledger->mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
-    add_relaxed(&config.ledger->metadata_mapped_bytes, piece_bytes + 2 * GUARD_BYTES);
-    *(struct piece *)piece = (struct piece){piece_bytes, metadata->newest};
-    store_release(&metadata->newest, (struct piece *)piece);
-    metadata->next = piece + LINE_BYTES;
-    metadata->end = piece + piece_bytes;
+    metadata->next = (uintptr_t)piece + LINE_BYTES;
+    metadata->end = (uintptr_t)piece + piece->bytes;
     return true;
 }
 
@@ -162,13 +174,18 @@ void *metadata_new_pages(size_t bytes)
     return take_bytes(round_up(bytes, config.policy.system_page_bytes), true);
 }
 
-bool metadata_reserve(size_t block_bytes)
+/* It grows fourfold, so the pieces that it leaves unused are a third of the last. */
+void metadata_reserve(size_t block_bytes)
 {
-    heap_lock(&config.metadata->lock);
-    bool has_room =
-        make_room(config.metadata, size_min(block_bytes / BYTES_PER_RECORD_BYTE, MOST_SPARE_BYTES));
-    heap_unlock(&config.metadata->lock);
-    return has_room;
+    struct metadata *metadata = config.metadata;
+    size_t bytes = size_min(block_bytes / BYTES_PER_RECORD_BYTE, MOST_SPARE_BYTES);
+    heap_lock(&metadata->lock);
+    struct piece *piece = 4 * bytes >= LEAST_RESERVE_BYTES &&
+                                  (metadata->reserve == NULL || metadata->reserve->bytes < bytes)
+                              ? piece_new(size_min(4 * bytes, MOST_SPARE_BYTES))
+                              : NULL;
+    metadata->reserve = piece != NULL ? piece : metadata->reserve;
+    heap_unlock(&metadata->lock);
 }
 
 void metadata_zero(void *pages, size_t bytes)

@@ -24,7 +24,7 @@ void *metadata_new_pages(size_t bytes);
 void metadata_zero(void *pages, size_t bytes);
 
 /* Maps in advance, up to a bound, what so many bytes of slabs would need. */
-bool metadata_reserve(size_t block_bytes);
+void metadata_reserve(size_t block_bytes);
 
 /* A sparse table enters the footprint only as its owner uses it. The caller is in a section, or holds
  * an arena's or the cache list's lock, all of which a census waits for. */

@@ -88,6 +88,7 @@ struct policy {
     size_t segment_bytes; /* of the longest */
     size_t slab_run_bytes;
     bool uses_membarrier;
+    bool counts_faults;
     bool redirects_libc;
     bool has_background;
     uint32_t cached_max_pages; /* of a large chunk that a cache may hold */

@@ -2,12 +2,6 @@
 
 #include "heap/base/fault.h"
 
-bool pages_are_resident(uintptr_t start, size_t bytes, bool asks_kernel)
-{
-    uint64_t faults = asks_kernel ? sys_page_faults() : 0;
-    return !bytes_are_zero(start, bytes) || (asks_kernel && sys_page_faults() == faults);
-}
-
 static bool page_has_data(uintptr_t start, size_t length)
 {
     /* Most pages in use show it in their first bytes. */

@@ -13,10 +13,6 @@ static inline bool bytes_are_zero(uintptr_t start, size_t length)
     return vectors_are_zero(config.policy.vectors, start, length);
 }
 
-/* Reads some pages. Data shows that one is resident. Zeros show nothing, so then only the kernel can
- * say that they all were: it has counted no fault for the reading. */
-bool pages_are_resident(uintptr_t start, size_t bytes, bool asks_kernel);
-
 /* Clears the pages that are not zero already, so that untouched ones do not become resident. */
 void wipe_sparse(uintptr_t start, size_t length);
 

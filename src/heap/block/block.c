@@ -9,11 +9,14 @@ uintptr_t block_allocate(struct cache *cache, const struct request *request, uin
     uintptr_t block = request->isolated ? wide_allocate_isolated(cache, request) : 0;
     if (block != 0 || !cache_serves(cache, index))
         return block != 0 ? block : wide_allocate(cache, request);
-    struct bin *bin = cache_ready_bin(cache, index);
-    if (bin == NULL || index >= CLASS_COUNT)
-        return bin != NULL ? large_allocate(cache, bin, request) : 0;
-    block = small_allocate(bin, request->size, request->family, request->watched);
-    if (request->zeroed)
+    struct cache *serving = index < CLASS_COUNT ? cache_enter_for_class(cache, index) : cache;
+    struct bin *bin = cache_ready_bin(serving, index);
+    if (bin != NULL && index >= CLASS_COUNT)
+        return large_allocate(cache, bin, request);
+    block = bin != NULL ? small_allocate(bin, request->size, request->family, request->watched) : 0;
+    cache_leave_for_class(cache, serving);
+    cache->until_tick -= serving != cache;
+    if (request->zeroed && block != 0)
         wipe_sparse(block, request->size);
     return block;
 }
@@ -48,7 +51,9 @@ void block_free(struct cache *cache, const struct block *block)
         return;
     }
     small_wipe(block->start, (uint16_t)block->word, block->slot.stride);
-    cache_put(cache, slot_class(&block->slot), small_entry(&block->slot, block->start));
+    struct cache *serving = cache_enter_for_class(cache, slot_class(&block->slot));
+    cache_put(serving, slot_class(&block->slot), small_entry(&block->slot, block->start));
+    cache_leave_for_class(cache, serving);
 }
 
 void block_restore(const struct block *block)

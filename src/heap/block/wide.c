@@ -1,11 +1,16 @@
 #include "heap/block/wide.h"
 
+#include "heap/base/discard.h"
 #include "heap/base/zeros.h"
 #include "heap/block/small.h"
 #include "heap/cache/bins.h"
 #include "heap/pages/large_pages.h"
 #include "heap/pages/purge.h"
 #include "pure/resize_plan.h"
+
+enum {
+    RESERVE_MIN_BYTES = 1 << 20
+};
 
 /* A canary of 0 erases the seal. Only a sampled block has a short one. */
 static ALWAYS_INLINE void write_seal(struct seal seal, uint64_t canary)
@@ -131,8 +136,13 @@ static bool belongs_in_segment(size_t bytes, bool is_growing)
 uintptr_t wide_allocate(struct cache *cache, const struct request *request)
 {
     size_t padding = request->alignment > PAGE_BYTES ? request->alignment : 0;
-    if (!belongs_in_segment(request->capacity + padding, request->growing))
-        return issue_huge(cache, request, huge_new(request->size, request->alignment));
+    if (!belongs_in_segment(request->capacity + padding, request->growing)) {
+        uintptr_t block = issue_huge(cache, request, huge_new(request->size, request->alignment));
+        /* With no addresses left, a free chunk may still hold it. */
+        if (block != 0 ||
+            request->capacity + padding >= config.policy.segment_bytes - 4 * GUARD_BYTES)
+            return block;
+    }
     size_t pages =
         block_chunk_pages(request->capacity, request->alignment, config.policy.large_guard_pages);
     struct chunk chunk =
@@ -201,22 +211,13 @@ void large_wipe_block(struct cache *cache, const struct block *block)
     wipe_block(cache, block);
 }
 
-/* A chunk's tags may be read only after the claim. */
-static uint32_t chunk_bin(struct chunk chunk)
-{
-    uint32_t pages = chunk_pages(chunk);
-    return pages <= config.policy.cached_max_pages ? bin_for_pages(pages) : NO_BIN;
-}
-
-/* Under an M_MMAP_MAX of 0, a program frees a long block that it has touched to have a reserve of memory. A
+/* A real-time program locks its memory, sets M_MMAP_MAX to 0, and frees a long block to have a reserve. A
  * mapping's pages go back, and a chunk's wait in quarantine, so others must take their place. */
-static size_t reserve_left_by(const struct block *block)
+static bool leaves_reserve(const struct block *block)
 {
-    return tuning_get(TUNING_MMAP_MAX) == 0 &&
-                   block->size > config.policy.unsorted_quarantine.budget_bytes &&
-                   pages_are_resident(block->start + block->size / 2, 1, true)
-               ? size_min(block->size, tuning_get(TUNING_TRIM_THRESHOLD))
-               : 0;
+    size_t page_bytes = config.policy.system_page_bytes;
+    return tuning_get(TUNING_MMAP_MAX) == 0 && block->size > RESERVE_MIN_BYTES &&
+           !discard_pages(round_up(block->start, page_bytes), page_bytes);
 }
 
 static void release(struct cache *cache, const struct block *block)
@@ -229,7 +230,7 @@ static void release(struct cache *cache, const struct block *block)
         return;
     }
     large_wipe_block(cache, block);
-    uint32_t index = chunk_bin(block->chunk);
+    uint32_t index = bin_for_chunk(chunk_pages(block->chunk));
     if (index != NO_BIN && cache->bins[index].limit != 0)
         cache_put(cache, index, (struct entry){.block = chunk_address(block->chunk)});
     else
@@ -238,13 +239,13 @@ static void release(struct cache *cache, const struct block *block)
 
 void wide_free(struct cache *cache, const struct block *block)
 {
-    size_t reserve_bytes = reserve_left_by(block);
+    bool is_reserve = leaves_reserve(block);
     release(cache, block);
-    if (reserve_bytes != 0)
-        arena_reserve(cache->arena, reserve_bytes);
+    if (is_reserve)
+        arena_reserve(cache->arena, size_min(block->size, tuning_get(TUNING_TRIM_THRESHOLD)));
 }
 
-/* If the bin has no room, the block is made live again for the slow path. */
+/* A chunk's tags may be read only after the claim. If the bin has no room, the block is made live again for the slow path. */
 static ALWAYS_INLINE bool free_to_bin(struct cache *cache, uintptr_t pointer, size_t claimed_size,
                                       const struct entry_point *from)
 {
@@ -255,7 +256,7 @@ static ALWAYS_INLINE bool free_to_bin(struct cache *cache, uintptr_t pointer, si
         block.size >= config.policy.cached_max_pages * PAGE_BYTES)
         return false;
     claim(&block);
-    uint32_t index = chunk_bin(block.chunk);
+    uint32_t index = bin_for_chunk(chunk_pages(block.chunk));
     struct bin *bin = bin_at(cache, index * sizeof *bin);
     if (index == NO_BIN || bin->room == 0) {
         store_release(wide_state(&block), block.word);

@@ -6,13 +6,18 @@
 #include "heap/block/validator.h"
 #include "heap/cache/cache.h"
 
+static ALWAYS_INLINE uint32_t bin_for_chunk(size_t pages)
+{
+    ASSUME(config.policy.cached_max_pages <= CACHED_MAX_PAGES);
+    return pages <= config.policy.cached_max_pages ? bin_for_pages((uint32_t)pages) : NO_BIN;
+}
+
 /* The bin that serves a request beyond the small classes, or NO_BIN. */
 static ALWAYS_INLINE uint32_t large_bin_for(size_t capacity, size_t alignment)
 {
     if (alignment > PAGE_BYTES || capacity >= tuning_get(TUNING_MMAP_THRESHOLD))
         return NO_BIN;
-    size_t pages = block_chunk_pages(capacity, alignment, 0);
-    return pages <= config.policy.cached_max_pages ? bin_for_pages((uint32_t)pages) : NO_BIN;
+    return bin_for_chunk(block_chunk_pages(capacity, alignment, 0));
 }
 
 /* Both return the block's start, or 0. The second puts it against a guard, whatever its size. */

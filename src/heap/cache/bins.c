@@ -8,6 +8,9 @@ enum {
     /* A bin grows, or a large one opens, past one miss between two ticks and one for so much stride. */
     BYTES_PER_MISS = 1024,
     BINS_PER_TICK = 2,
+    /* Threads that share an arena share its bins for longer strides, until one has so many calls between two ticks. */
+    SHARED_MIN_STRIDE = 2304,
+    SHARED_MOST_CALLS = 48,
 };
 
 static uint32_t least_limit(const struct bin *bin)
@@ -158,6 +161,17 @@ bool cache_serves(struct cache *cache, uint32_t index)
 {
     return index < CLASS_COUNT ||
            (index != NO_BIN && (cache->bins[index].limit != 0 || count_miss(cache, index)));
+}
+
+struct cache *cache_enter_for_class(struct cache *cache, uint32_t size_class)
+{
+    if (cache->bins[size_class].limit != 0 || class_stride(size_class) < SHARED_MIN_STRIDE ||
+        cache->kind != CACHE_THREAD || peek(&cache->arena->attached_caches) == 1 ||
+        ++cache->misses[size_class] > SHARED_MOST_CALLS)
+        return cache;
+    cache_enter(cache->shared);
+    cache->shared->misses[size_class] = 0;
+    return cache->shared;
 }
 
 /* A miss stashes groups for a quarter of what the limit leaves beside the quarantine. */

@@ -6,6 +6,15 @@
 
 /* Whether a malloc is to use this bin, which may be NO_BIN. A rare large size goes to the arena. */
 bool cache_serves(struct cache *cache, uint32_t index);
+/* The cache whose bin serves a small class: this one, or else its arena's shared one, which it enters. */
+struct cache *cache_enter_for_class(struct cache *cache, uint32_t size_class);
+
+static inline void cache_leave_for_class(const struct cache *cache, struct cache *serving)
+{
+    if (serving != cache)
+        cache_leave(serving);
+}
+
 /* Readies a bin for one malloc, with a refill if need be. Returns NULL when memory has run out. */
 struct bin *cache_ready_bin(struct cache *cache, uint32_t index);
 /* Puts a wiped block in a bin's quarantine, with a flush if need be. */

@@ -20,7 +20,7 @@
 enum cache_kind {
     CACHE_THREAD,
     CACHE_EXPLICIT,
-    CACHE_SHARED, /* one for each arena; serves threads that have none, and takes over quarantines */
+    CACHE_SHARED, /* one for each arena; serves threads that have none and rare classes, and takes over quarantines */
 };
 
 /* Where the patrol stands among a cache's freed blocks (inspect/patrol_freed.c). */

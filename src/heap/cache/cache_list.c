@@ -60,7 +60,7 @@ static struct cache *attach_to(struct arena *arena, enum cache_kind kind)
     if (kind == CACHE_SHARED)
         list->shared[arena->index] = cache;
     else
-        arena->attached_caches++;
+        store_relaxed(&arena->attached_caches, arena->attached_caches + 1);
     cache->shared = list->shared[arena->index];
     list_insert_after(&list->lists, arena->index, cache->node);
     return cache;
@@ -90,7 +90,7 @@ struct cache *cache_attach(enum cache_kind kind)
 static void detach(struct cache *cache)
 {
     cache_count(cache, &cache->arena->departed);
-    cache->arena->attached_caches--;
+    store_relaxed(&cache->arena->attached_caches, cache->arena->attached_caches - 1);
     list_remove(&config.caches->lists, cache->node);
     subtract_relaxed(&config.ledger->cache_bytes, cache->limit_bytes);
 }

@@ -7,7 +7,6 @@ enum {
     BUSY_POLL_US = 50,
     /* A cache that has not ticked for this long may lose its part of the budget. */
     VICTIM_IDLE_MS = 8,
-    VICTIM_TRIES = 8,
 };
 
 /* Such a cache is entered without its lock, so to hold the lock is not enough. */
@@ -143,22 +142,25 @@ static bool try_steal(struct cache *victim, uint64_t now_ms)
     bool is_stolen = is_revoked && !load_acquire(&victim->section.busy);
     if (is_stolen) {
         victim->counts.events[EVENT_BUDGET_STEAL]++;
-        cache_hand_over(victim);
+        /* One shared cache takes over all these quarantines, so their memory does not grow with the arenas. */
+        cache_enter(config.caches->shared[0]);
+        cache_drain(victim, config.caches->shared[0]);
+        cache_leave(config.caches->shared[0]);
     }
     heap_unlock(&victim->lock);
     return is_stolen;
 }
 
-void caches_steal_budget(uint64_t now_ms)
+void caches_steal_budget(uint64_t now_ms, uint32_t tries, uint32_t victims)
 {
     struct cache_list *list = config.caches;
     if (!heap_try_lock(&list->lock))
         return;
-    for (int try = 0; try < VICTIM_TRIES; try++) {
+    for (tries = (uint32_t)size_min(tries, list->used_nodes - FIRST_CACHE_NODE);
+         tries > 0 && victims > 0; tries--) {
         if (++list->victim_node >= list->used_nodes)
             list->victim_node = FIRST_CACHE_NODE;
-        if (try_steal(cache_at_node(list->victim_node), now_ms))
-            break;
+        victims -= try_steal(cache_at_node(list->victim_node), now_ms);
     }
     heap_unlock(&list->lock);
 }

@@ -20,6 +20,6 @@ void caches_drain(bool reaches_threads);
  * left, and returns whether it has come to the end. */
 bool caches_drain_idle(uint32_t *node, uint64_t now_ms, struct purge *purge);
 
-/* Looks at the next few caches in turn, and empties the first that is idle, which frees its part of
- * the budget. */
-void caches_steal_budget(uint64_t now_ms);
+/* Looks at the next `tries` caches in turn, and empties the first `victims` that are idle, which frees
+ * their part of the budget. */
+void caches_steal_budget(uint64_t now_ms, uint32_t tries, uint32_t victims);

@@ -3,6 +3,7 @@
 #include "heap/arena/arena_list.h"
 #include "heap/arena/huge.h"
 #include "heap/base/metadata.h"
+#include "heap/cache/bins.h"
 #include "heap/cache/cache_pause.h"
 
 enum {
@@ -19,6 +20,9 @@ enum {
     /* One part in so many of the growth raises the peak whatever is idle, so that a program which needs its
      * idle pages again soon stops losing them. */
     PEAK_CREEP = 8,
+    /* Idle threads' caches count as free memory there, once an eighth of their budget is spent. */
+    PEAK_VICTIM_TRIES = 256,
+    PEAK_VICTIMS = 4,
     EPOCH_MIN_GROWTH_BYTES = 1 << 20,
     DRAIN_INTERVAL_MS = 100,
 };
@@ -128,6 +132,8 @@ void heap_settle(size_t bytes)
     size_t growth = size_above(footprint, load_relaxed(&decay->ceiling_bytes));
     if ((growth < SETTLE_MIN_BYTES && !heap_has_surplus()) || !try_lock(decay))
         return;
+    if (growth >= SETTLE_MIN_BYTES && !budget_has_room(config.policy.cache_budget_bytes / 8 * 7))
+        caches_steal_budget(clock_ms(), PEAK_VICTIM_TRIES, PEAK_VICTIMS);
     size_t idle = load_relaxed(&config.ledger->idle_bytes);
     size_t spared = PEAK_ALLOWANCE_BYTES + footprint / 32 +
                     8 * size_min(bytes, load_relaxed(&config.ledger->reused_bytes));

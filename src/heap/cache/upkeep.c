@@ -11,6 +11,7 @@ enum {
      * quiet one that has become busy soon leaves the slow path. */
     FREE_CALLS = 16,
     QUIET_CALLS = 64,
+    VICTIM_TRIES = 8,
 };
 
 /* To lower the limit is always safe. To raise it must not undo a revocation, so that takes the lock,
@@ -49,7 +50,7 @@ void heap_keep_up(struct tick tick, size_t bytes)
 {
     /* Before the budget is spent, so that busy caches have room to grow. */
     if (tick.is_due && !budget_has_room(config.policy.cache_budget_bytes / 4))
-        caches_steal_budget(tick.now_ms);
+        caches_steal_budget(tick.now_ms, VICTIM_TRIES, 1);
     decay_step(tick.now_ms, tick.quiet_ms);
     heap_settle(bytes);
 }

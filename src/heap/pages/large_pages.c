@@ -19,6 +19,7 @@ enum {
     FORGET_ODDS = 64,
     /* After n answers in a row that pages are absent, the kernel is asked once in n + 1 frees. */
     MOST_ABSENCES = 31,
+    EDGE_BYTES = 256,
 };
 
 void large_guard(struct chunk chunk)
@@ -38,21 +39,34 @@ bool large_unguard(struct chunk chunk)
     return true;
 }
 
-/* Takes the resident pages off both ends of a range, in steps that double. */
-static struct range without_resident_ends(const struct segment *segment, struct range range,
-                                          bool asks_kernel)
+static size_t range_length(struct range range)
 {
-    for (size_t step = 1; range.start < range.end; range.start += step, step *= 2) {
-        step = size_min(step, range.end - range.start);
-        if (!pages_are_resident(page_address(segment, (uint32_t)range.start), step * PAGE_BYTES,
-                                asks_kernel))
+    return range.end - range.start;
+}
+
+/* Reads some pages. Data shows that one is resident. Zeros show nothing, so then only the kernel can say
+ * that they all were: it has counted no fault for the reading. */
+static bool are_resident(uintptr_t start, size_t pages, bool asks_kernel)
+{
+    uint64_t faults = asks_kernel ? thread_faults() : 0;
+    return !bytes_are_zero(start, pages * PAGE_BYTES) || (asks_kernel && thread_faults() == faults);
+}
+
+/* Takes the resident pages off one end of a range, in steps that double. Without the kernel it risks a
+ * fault only where data runs up to that end. */
+static struct range without_resident_end(const struct segment *segment, struct range range,
+                                         bool is_front, bool asks_kernel)
+{
+    uintptr_t edge = page_address(segment, (uint32_t)(is_front ? range.start : range.end));
+    if (!asks_kernel && bytes_are_zero(is_front ? edge - EDGE_BYTES : edge, EDGE_BYTES))
+        return range;
+    for (size_t step = 1; range.start < range.end; step *= 2) {
+        step = size_min(step, range_length(range));
+        size_t first = is_front ? range.start : range.end - step;
+        if (!are_resident(page_address(segment, (uint32_t)first), step, asks_kernel))
             break;
-    }
-    for (size_t step = 1; range.start < range.end; range.end -= step, step *= 2) {
-        step = size_min(step, range.end - range.start);
-        if (!pages_are_resident(page_address(segment, (uint32_t)(range.end - step)),
-                                step * PAGE_BYTES, asks_kernel))
-            break;
+        range =
+            is_front ? (struct range){first + step, range.end} : (struct range){range.start, first};
     }
     return range;
 }
@@ -60,23 +74,21 @@ static struct range without_resident_ends(const struct segment *segment, struct 
 /* The part of a range that is not known to be resident. */
 static struct range unknown_pages(struct segment *segment, struct range range, uint64_t random)
 {
-    if (random % FORGET_ODDS == 0) {
-        /* If that is a mistake, the next free is to find out. */
-        struct range known = states_trim_dirty(segment->dirty, range);
-        range = without_resident_ends(segment, range, false);
-        if (range.end - range.start >= known.end - known.start + PURGE_MIN_PAGES)
-            store_relaxed(&segment->absences, 0);
-        return range;
-    }
-    range = states_trim_dirty(segment->dirty, range);
+    struct range clean = states_trim_dirty(segment->dirty, range);
+    bool forgets = random % FORGET_ODDS == 0;
+    if (!forgets && range_length(clean) < PURGE_MIN_PAGES)
+        return clean;
     uint32_t absences = load_relaxed(&segment->absences);
-    if (range.end < range.start + PURGE_MIN_PAGES || random / FORGET_ODDS % (absences + 1) != 0)
-        return range;
-    struct range rest = without_resident_ends(segment, range, true);
-    bool was_absent = rest.start == range.start && rest.end == range.end;
-    store_relaxed(&segment->absences,
-                  (uint8_t)(was_absent ? size_min(absences + 1, MOST_ABSENCES) : 0));
-    return rest;
+    bool asks = !forgets && random / FORGET_ODDS % (absences + 1) == 0;
+    range = without_resident_end(segment, forgets ? range : clean, true, asks);
+    range = without_resident_end(segment, range, false, asks);
+    /* If it was a mistake to forget, the next free is to find out. */
+    if (range_length(range) >= range_length(clean) + PURGE_MIN_PAGES ||
+        (asks && range_length(range) < range_length(clean)))
+        store_relaxed(&segment->absences, 0);
+    else if (asks && absences < MOST_ABSENCES)
+        store_relaxed(&segment->absences, (uint8_t)(absences + 1));
+    return range;
 }
 
 /* The whole system pages to purge instead of wiping. Clean pages go unchecked, so they are never a block's
@@ -96,7 +108,7 @@ static struct range pages_to_purge(struct chunk chunk, size_t from, size_t to, u
         return (struct range){0, 0};
     struct range range = unknown_pages(
         chunk.segment, purge_in_block(chunk.page, from, to, system_pages), random_next(random));
-    return range.end < range.start + PURGE_MIN_PAGES
+    return range_length(range) < PURGE_MIN_PAGES
                ? (struct range){0, 0}
                : range_of_whole(range.start, range.end, system_pages);
 }
@@ -111,8 +123,8 @@ void large_wipe_or_purge(struct chunk chunk, size_t from, size_t to, uint64_t *r
 {
     struct range range = pages_to_purge(chunk, from, to, random);
     if (range.start < range.end && discard_pages(page_address(chunk.segment, (uint32_t)range.start),
-                                                 (range.end - range.start) * PAGE_BYTES)) {
-        memset(&chunk.segment->dirty[range.start], PAGE_CLEAN, range.end - range.start);
+                                                 range_length(range) * PAGE_BYTES)) {
+        memset(&chunk.segment->dirty[range.start], PAGE_CLEAN, range_length(range));
         wipe(chunk, from, (range.start - chunk.page) * PAGE_BYTES);
         from = (range.end - chunk.page) * PAGE_BYTES;
     }
@@ -139,14 +151,6 @@ void large_verify(struct chunk chunk, bool is_whole, uint64_t *random)
         if (chunk.segment->dirty[chunk.page + line / PAGE_BYTES] != PAGE_CLEAN)
             verify_line(chunk_address(chunk) + line, block);
     }
-}
-
-size_t large_verify_every_page(struct chunk chunk)
-{
-    uint32_t pages = (uint32_t)(large_capacity(chunk) / PAGE_BYTES);
-    pages_verify_zero(chunk.segment, chunk.page, pages);
-    pages_verify_clean(chunk.segment, chunk.page, pages);
-    return segment_count_dirty(chunk.segment, chunk.page, pages) * PAGE_BYTES;
 }
 
 /* A stale or stray write may have made a clean page resident. To purge it again costs one call for

@@ -41,8 +41,5 @@ static inline void large_verify_freed(struct chunk chunk, uint64_t *random)
         large_verify(chunk, config.policy.check_freed == CHECK_FREED_WHOLE, random);
 }
 
-/* The same for a chunk in limbo: whole, and in its clean pages too. Returns its dirty bytes. */
-size_t large_verify_every_page(struct chunk chunk);
-
 /* Makes sure that a chunk about to be used is zero up to an offset. It makes no page resident. */
 void large_zero(struct chunk chunk, size_t to);

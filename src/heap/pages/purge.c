@@ -3,13 +3,11 @@
 #include "heap/base/discard.h"
 #include "heap/base/zeros.h"
 #include "pure/purge_range.h"
-#include "sys/own_memory.h"
 #include "sys/probe.h"
 
 enum {
     SHORT_STEP_PAGES = 64,
     PAGES_PER_LOOK = 16,
-    PAGES_PER_QUESTION = 256,
 };
 
 void pages_verify_zero(const struct segment *segment, uint32_t page, uint32_t pages)
@@ -19,26 +17,6 @@ void pages_verify_zero(const struct segment *segment, uint32_t page, uint32_t pa
     for (uint32_t end = page + pages; page < end; page++) {
         if (segment->dirty[page] != PAGE_CLEAN)
             verify_zero(page_address(segment, page), PAGE_BYTES, 0);
-    }
-}
-
-void pages_verify_clean(const struct segment *segment, uint32_t page, uint32_t pages)
-{
-    if (config.policy.check_freed == CHECK_FREED_NEVER)
-        return;
-    uint32_t step = (uint32_t)(config.policy.system_page_bytes / PAGE_BYTES);
-    for (uint32_t end = page + pages, count; page < end; page += count) {
-        uint64_t written[PAGES_PER_QUESTION];
-        uint32_t first = (uint32_t)round_down(page, step);
-        count = (uint32_t)size_min(end, first + PAGES_PER_QUESTION * step) - page;
-        if (segment_count_dirty(segment, page, count) == count)
-            continue;
-        sys_find_written(-1, page_address(segment, first), step * PAGE_BYTES, written,
-                         (page + count - first + step - 1) / step);
-        for (uint32_t at = page; at < page + count; at++) {
-            if (segment->dirty[at] == PAGE_CLEAN && written[(at - first) / step] != 0)
-                verify_zero(page_address(segment, at), PAGE_BYTES, 0);
-        }
     }
 }
 

@@ -76,10 +76,8 @@ static bool close_gap(struct segment *segment, uint32_t run_page)
     uint32_t gap_page = segment->reserved_page;
     if (!commit_exactly(segment, gap_page))
         return false;
-    if (gap_page == 0) {
-        set_committed(segment, run_page);
-    } else if (guard_maps_take()) {
-        segment->mapped_guards++;
+    if (gap_page == 0 || guard_maps_take()) {
+        segment->mapped_guards += gap_page != 0;
         set_committed(segment, run_page);
     } else {
         if (!commit_exactly(segment, run_page))

@@ -131,8 +131,9 @@ static bool add_segment(struct zone *zone, uint32_t pages)
                  zone->is_for_slabs ? FIRST_SLAB_SEGMENT_BYTES : FIRST_LARGE_SEGMENT_BYTES);
     struct segment *segment = vacant_record(zone);
     /* Slabs may come to borrow these pages when no addresses are left for their records. */
+    if (!zone->is_for_slabs)
+        metadata_reserve(zone->used_pages * PAGE_BYTES);
     if (segment == NULL ||
-        !(zone->is_for_slabs || metadata_reserve(zone->used_pages * PAGE_BYTES)) ||
         !segment_map(segment, size_min(bytes, config.policy.segment_bytes), pages))
         return false;
     if (!replace_top(zone, segment, pages)) {
@@ -218,8 +219,7 @@ struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pag
 {
     uint32_t padded_pages = pages + alignment_pages - 1;
     struct chunk chunk = take(zone, zone, pages, alignment_pages, may_grow);
-    /* The reserve that M_MMAP_MAX leaves lies among the large chunks. */
-    if (chunk.segment == NULL && !may_grow && tuning_get(TUNING_MMAP_MAX) == 0)
+    if (chunk.segment == NULL && !may_grow && zone->sibling->has_reserve)
         chunk = take(zone, zone->sibling, pages, alignment_pages, false);
     if (chunk.segment == NULL && may_grow)
         chunk = is_full(zone, padded_pages) && add_segment(zone, padded_pages)
@@ -246,19 +246,20 @@ bool zone_extend(struct chunk chunk, uint32_t pages)
 
 void zone_reserve(struct zone *zone, size_t pages)
 {
-    while (zone->dirty_pages < pages) {
-        size_t missing = pages - zone->dirty_pages;
-        if (!add_segment(zone,
-                         (uint32_t)size_min(missing, config.policy.segment_bytes / PAGE_BYTES / 2)))
+    zone->has_reserve = true;
+    pages += zone->used_pages;
+    for (uint32_t number = 0; number < zone->segment_count; number++)
+        pages = size_above(pages, zone_segment(zone, number)->committed_pages);
+    while (pages > 0) {
+        if ((zone->growing == NULL ||
+             zone->growing->committed_pages == zone->growing->reserved_page) &&
+            !add_segment(zone,
+                         (uint32_t)size_min(pages, config.policy.segment_bytes / PAGE_BYTES / 2)))
             return;
-        struct chunk top = node_chunk(zone, (uint32_t)zone->free.top);
-        uint32_t added = (uint32_t)size_min(missing, chunk_pages(top));
-        if (!commit(top.segment, top.page + added) || !footprint_charge(added * PAGE_BYTES))
+        uint32_t from = zone->growing->committed_pages;
+        if (!commit(zone->growing, (uint32_t)size_min(from + pages, zone->growing->reserved_page)))
             return;
-        for (uint32_t page = top.page; page < top.page + added; page++)
-            bytes_touch(page_address(top.segment, page));
-        memset(&top.segment->dirty[top.page], stamp_now(), added);
-        count_idle(top.segment, (int32_t)added);
+        pages = size_above(pages, zone->growing->committed_pages - from);
     }
 }
 

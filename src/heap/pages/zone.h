@@ -20,6 +20,7 @@ _Static_assert(ZONE_LIST_COUNT <= HEAD_NODE_COUNT, "every list has a head node")
 struct zone {
     struct zone *sibling;
     bool is_for_slabs;
+    bool has_reserve;   /* which its sibling uses before it grows */
     bool purge_refused; /* the last purge met locked memory, so only decay tries again */
 
     struct tiles *
@@ -73,7 +74,7 @@ static inline void count_idle(struct segment *segment, int32_t pages)
 struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pages, bool may_grow);
 /* Lengthens a large chunk to `pages` at the expense of a free one after it. */
 bool zone_extend(struct chunk chunk, uint32_t pages);
-/* Adds resident free memory, in new segments, until the zone has so many idle pages. */
+/* Commits memory until so many free pages have it. */
 void zone_reserve(struct zone *zone, size_t pages);
 /* For a used chunk that has been freed: its dirty pages are idle from now on. Returns how many. */
 uint32_t zone_note_freed(struct chunk chunk);
