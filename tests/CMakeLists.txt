@@ -142,8 +142,8 @@ foreach(kernel 16k_pages 64k_pages 39_bit_addresses crowded ignored_hints failin
     preset_tests(kernel.${kernel} situations_elsewhere stress 2000 KERNEL ${kernel})
 endforeach()
 preset_tests(kernel.failing_unguard situations_elsewhere stress 2000 KERNEL failing_unguard PRESETS strict)
-foreach(kernel no_fault_counts endless_faults)
-    preset_tests(kernel.${kernel} defences_elsewhere KERNEL ${kernel} PRESETS default)
+foreach(kernel no_fault_counts endless_faults 16k_pages 64k_pages)
+    preset_tests(kernel.${kernel}_wiping defences_elsewhere wiping KERNEL ${kernel} PRESETS default)
 endforeach()
 preset_tests(kernel.no_light_guards_defences defences_elsewhere KERNEL no_light_guards)
 # Only `strict` turns to light guards before the mappings run short.

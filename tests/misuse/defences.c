@@ -193,8 +193,8 @@ static void wiping_goes_on_past_zero_pages(void)
 static void long_blocks_are_wiped_or_purged(void)
 {
     uint64_t random = 1;
-    for (int round = 0; round < 1000; round++) {
-        size_t size = 64 * KIB + next_random(&random) % (512 * KIB);
+    for (int round = 0; round < 4000; round++) {
+        size_t size = 64 * KIB + next_random(&random) % (round % 2 ? 512 * KIB : 64 * KIB);
         char *block = malloc(size);
         for (int stretch = 0; stretch < round % 4; stretch++) {
             size_t from = round % 3 == 0 ? 0 : next_random(&random) % size;
@@ -227,8 +227,12 @@ static void wiping_leaves_untouched_pages_alone(void)
     assert_at_most(resident_bytes(), before + 40 * MIB); /* a huge page each, at worst */
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
+    if (argc == 2 && !strcmp(argv[1], "wiping")) {
+        long_blocks_are_wiped_or_purged();
+        return redoubt_check_heap();
+    }
     placement_differs_between_forks();
     slot_order_is_unpredictable();
     wiping_leaves_untouched_pages_alone();

@@ -1,5 +1,6 @@
 #include "heap/block/block.h"
 
+#include "heap/block/resize.h"
 #include "heap/cache/bins.h"
 
 uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index)

@@ -1,5 +1,7 @@
 #include "heap/block/fast_path.h"
 
+#include "heap/block/resize.h"
+
 static NEVER_INLINE void *verify_and_issue(size_t size, struct cache *cache, struct bin *bin,
                                            const struct entry_point *from)
 {

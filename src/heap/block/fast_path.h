@@ -2,7 +2,7 @@
  * return NULL or false for the slow path.
  *
  * The inline ones stand in the entry points, serve a small block from a group that is at hand, and
- * call nothing that returns. Those in fast_path.c also turn the bin, and wide.c has those for large blocks. */
+ * call nothing that returns. Those in fast_path.c also turn the bin, and wide.h and resize.h have those for large blocks. */
 #pragma once
 
 #include "heap/block/block.h"

@@ -1,45 +1,11 @@
 #include "heap/block/wide.h"
 
 #include "heap/base/discard.h"
-#include "heap/base/zeros.h"
-#include "heap/block/small.h"
 #include "heap/cache/bins.h"
-#include "heap/pages/large_pages.h"
-#include "heap/pages/purge.h"
-#include "pure/resize_plan.h"
 
 enum {
     RESERVE_MIN_BYTES = 1 << 20
 };
-
-/* A canary of 0 erases the seal. Only a sampled block has a short one. */
-static ALWAYS_INLINE void write_seal(struct seal seal, uint64_t canary)
-{
-    if (seal.has_fence)
-        ((uint8_t *)seal.block)[-1] = (uint8_t)canary;
-    if (LIKELY(seal.canary_bytes == CANARY_BYTES))
-        *(loose_word *)(seal.block + seal.size) = canary;
-    else
-        memcpy((void *)(seal.block + seal.size), &(uint64_t){canary}, seal.canary_bytes);
-}
-
-/* Seals a block that the caller holds, and makes it live. The back pointers of its first `kept_pages` are
- * there already. */
-static ALWAYS_INLINE uintptr_t issue(const struct block *block, uint64_t canary, size_t kept_pages,
-                                     enum family family, bool is_watched)
-{
-    ASSERT(!state_is_live(peek(wide_state(block))));
-    write_seal(wide_seal(block), canary);
-    size_t offset = block->start % PAGE_BYTES;
-    if (block->tier == TIER_LARGE) {
-        struct chunk chunk = block->chunk;
-        size_t end = back_pointers_of(chunk.page, block_pages(offset, block->size)).end;
-        for (size_t i = back_pointers_of(chunk.page, kept_pages).end; i < end; i++)
-            store_relaxed(&chunk.segment->back_pointers[i], (uint16_t)chunk.page);
-    }
-    store_release(wide_state(block), state_make(family, is_watched, offset, block->size));
-    return block->start;
-}
 
 static ALWAYS_INLINE size_t random_offset(struct cache *cache, size_t chunk_bytes, size_t capacity,
                                           size_t alignment)
@@ -52,8 +18,8 @@ static ALWAYS_INLINE uintptr_t issue_at(struct chunk chunk, uintptr_t start, siz
                                         enum family family, bool is_watched)
 {
     chunk.segment->forks[chunk.page] = (uint8_t)load_relaxed(&config.ledger->fork_count);
-    return issue(&(struct block){TIER_LARGE, start, size, .chunk = chunk}, canary_for(start), 0,
-                 family, is_watched);
+    return wide_issue(&(struct block){TIER_LARGE, start, size, .chunk = chunk}, canary_for(start),
+                      0, family, is_watched);
 }
 
 static uintptr_t issue_large(struct cache *cache, const struct request *request, struct chunk chunk)
@@ -121,10 +87,10 @@ static uintptr_t issue_huge(struct cache *cache, const struct request *request, 
         return 0;
     count_miss(cache, ROW_HUGE);
     struct block block = {TIER_HUGE, huge->block, request->size, .huge = huge};
-    return issue(&block, canary_for(block.start), 0, request->family, request->watched);
+    return wide_issue(&block, canary_for(block.start), 0, request->family, request->watched);
 }
 
-static bool belongs_in_segment(size_t bytes, bool is_growing)
+bool belongs_in_segment(size_t bytes, bool is_growing)
 {
     size_t threshold = size_min(tuning_get(TUNING_MMAP_THRESHOLD),
                                 is_growing ? huge_growing_threshold() : SIZE_MAX);
@@ -158,57 +124,10 @@ uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *requ
     return issue_huge(cache, request, huge_new_isolated(request->size, request->alignment));
 }
 
-/* Apart, so that the direct paths need no stack protector. */
-static NEVER_INLINE void verify_seal(uintptr_t start)
+void wide_verify_seal(uintptr_t start)
 {
     struct block block = block_find(start);
     seal_verify(block_seal(&block));
-}
-
-/* As in small_try_claim, the record may have come to describe other addresses before the swap. Returns the
- * block's canary. */
-static ALWAYS_INLINE uint64_t claim(const struct block *block)
-{
-    uint64_t word = block->word, canary = canary_for(block->start);
-    if (is_single_threaded())
-        store_relaxed(wide_state(block), state_freed(word));
-    else if (!compare_swap_acq_rel(wide_state(block), &word, state_freed(word)) ||
-             round_down(block->start, PAGE_BYTES) != (block->tier == TIER_HUGE
-                                                          ? load_relaxed(&block->huge->first_page)
-                                                          : chunk_address(block->chunk)))
-        report_lost_race(block->start, sys_thread()->call);
-    struct seal seal = wide_seal(block);
-    if (UNLIKELY(seal.canary_bytes != CANARY_BYTES ||
-                 *(const loose_word *)(seal.block + seal.size) != canary ||
-                 (seal.has_fence && ((const uint8_t *)seal.block)[-1] != (uint8_t)canary)))
-        verify_seal(block->start);
-    return canary;
-}
-
-void wide_claim(const struct block *block)
-{
-    claim(block);
-}
-
-/* The offset in its chunk to which a large block's owner may have written. With seals unchecked,
- * a write into the spare bytes is tolerated, and so has to be wiped. */
-static ALWAYS_INLINE size_t written_end(const struct block *block)
-{
-    return config.policy.checks_seals ? block_span(block->start % PAGE_BYTES, block->size)
-                                      : large_capacity(block->chunk);
-}
-
-static ALWAYS_INLINE void wipe_block(struct cache *cache, const struct block *block)
-{
-    size_t offset = block->start % PAGE_BYTES;
-    write_seal(wide_seal(block), 0);
-    large_wipe(block->chunk, config.policy.checks_seals ? offset : 0, written_end(block),
-               &cache->random);
-}
-
-void large_wipe_block(struct cache *cache, const struct block *block)
-{
-    wipe_block(cache, block);
 }
 
 /* A real-time program locks its memory, sets M_MMAP_MAX to 0, and frees a long block to have a reserve. A
@@ -255,14 +174,14 @@ static ALWAYS_INLINE bool free_to_bin(struct cache *cache, uintptr_t pointer, si
         (from->is_sized && claimed_size != block.size) ||
         block.size >= config.policy.cached_max_pages * PAGE_BYTES)
         return false;
-    claim(&block);
+    wide_claim(&block);
     uint32_t index = bin_for_chunk(chunk_pages(block.chunk));
     struct bin *bin = bin_at(cache, index * sizeof *bin);
     if (index == NO_BIN || bin->room == 0) {
         store_release(wide_state(&block), block.word);
         return false;
     }
-    wipe_block(cache, &block);
+    large_wipe_block(cache, &block);
     put_and_turn(cache, bin, (struct entry){.block = round_down(pointer, PAGE_BYTES)});
     return true;
 }
@@ -273,95 +192,4 @@ bool large_try_free(uintptr_t pointer, size_t claimed_size, const struct entry_p
     bool is_freed = free_to_bin(cache, pointer, claimed_size, from);
     section_leave(&cache->section);
     return is_freed;
-}
-
-/* What a claimed block's memory is to become at a new size: a chunk's pages, or a mapping's capacity. */
-static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
-{
-    if (block->tier == TIER_LARGE)
-        return plan_large_pages(block->start % PAGE_BYTES, block->size, size,
-                                chunk_pages(block->chunk), config.policy.large_guard_pages);
-    return block->huge->pool != NULL
-               ? 0
-               : plan_huge_capacity(
-                     block->size, size, huge_capacity(block->huge),
-                     size_min(tuning_get(TUNING_MMAP_THRESHOLD), GROWING_THRESHOLD_MIN_BYTES),
-                     config.policy.system_page_bytes);
-}
-
-static ALWAYS_INLINE void forget_tail(struct cache *cache, const struct block *block, size_t size)
-{
-    if (size < block->size && block->tier == TIER_LARGE)
-        large_wipe(block->chunk, block->start % PAGE_BYTES + size, written_end(block),
-                   &cache->random);
-    else if (size < block->size)
-        huge_forget_tail(block->huge, size, block->size);
-}
-
-static bool resize_large(struct cache *cache, const struct block *block, size_t size,
-                         uint32_t pages)
-{
-    struct chunk chunk = block->chunk;
-    uint32_t old_pages = chunk_pages(chunk);
-    if (pages > old_pages) {
-        if (!belongs_in_segment(size, true) || !arena_extend_large(chunk, pages))
-            return false;
-        pages_verify_zero(chunk.segment, chunk.page + old_pages, pages - old_pages);
-    }
-    forget_tail(cache, block, size);
-    if (pages < old_pages)
-        arena_give_large(chunk, pages);
-    return true;
-}
-
-static bool resize_huge(struct cache *cache, struct block *block, size_t size, size_t capacity)
-{
-    struct huge *huge = block->huge;
-    if (capacity != huge_capacity(huge)) {
-        if (!(capacity > size && huge_resize(huge, capacity)) && !huge_resize(huge, size) &&
-            size > huge_capacity(huge))
-            return false;
-        block->start = huge->block;
-        cache->counts.events[EVENT_REMAP]++;
-    }
-    forget_tail(cache, block, size);
-    return true;
-}
-
-bool wide_resize(struct cache *cache, struct block *block, size_t size)
-{
-    size_t planned = size <= REQUEST_MAX_BYTES / 2 ? plan(block, size) : 0;
-    /* A chunk is never longer than a segment. */
-    if (planned == 0 || (block->tier == TIER_LARGE && planned > SEGMENT_MAX_PAGES))
-        return false;
-    write_seal(wide_seal(block), 0);
-    if (!(block->tier == TIER_LARGE ? resize_large(cache, block, size, (uint32_t)planned)
-                                    : resize_huge(cache, block, size, planned))) {
-        write_seal(wide_seal(block), canary_for(block->start));
-        return false;
-    }
-    block->size = size;
-    issue(block, canary_for(block->start), 0, FAMILY_MALLOC, state_is_watched(block->word));
-    return true;
-}
-
-bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
-{
-    struct block block;
-    if (size > REQUEST_MAX_BYTES / 2 || !wide_find_start(pointer, &block) ||
-        !state_is_plain(block.word, FAMILY_MALLOC))
-        return false;
-    uint64_t canary = claim(&block);
-    if (plan(&block, size) !=
-        (block.tier == TIER_LARGE ? chunk_pages(block.chunk) : huge_capacity(block.huge))) {
-        store_release(wide_state(&block), block.word);
-        return false;
-    }
-    size_t kept_pages = block_pages(pointer % PAGE_BYTES, block.size);
-    write_seal(wide_seal(&block), 0);
-    forget_tail(cache, &block, size);
-    block.size = size;
-    issue(&block, canary, kept_pages, FAMILY_MALLOC, false);
-    cache->counts.events[EVENT_RESIZE_IN_PLACE]++;
-    return true;
 }

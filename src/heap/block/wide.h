@@ -3,8 +3,8 @@
 #pragma once
 
 #include "heap/block/request.h"
-#include "heap/block/validator.h"
-#include "heap/cache/cache.h"
+#include "heap/block/small.h"
+#include "heap/pages/large_pages.h"
 
 static ALWAYS_INLINE uint32_t bin_for_chunk(size_t pages)
 {
@@ -27,22 +27,88 @@ uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *requ
 /* Issues a block from a bin's ready group. */
 uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct request *request);
 
-/* The direct paths take no lock, and fail with nothing done. The first enters the thread's section, and
- * the first two leave it. The third resizes a block within its pages. */
+/* The direct paths take no lock, and fail with nothing done. The first enters the thread's section, and both
+ * leave it. */
 void *large_try_allocate(size_t size, const struct entry_point *from);
 bool large_try_free(uintptr_t pointer, size_t claimed_size, const struct entry_point *from,
                     struct cache *cache);
-bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size);
 
-void wide_claim(const struct block *block);
-/* The rest are for a claimed block. */
-void large_wipe_block(struct cache *cache, const struct block *block);
+/* For a claimed block. */
 void wide_free(struct cache *cache, const struct block *block);
-/* Makes a claimed block live at a new size, or else returns false and leaves it claimed. */
-bool wide_resize(struct cache *cache, struct block *block, size_t size);
+
+/* Whether a block gets a chunk, and not a mapping. */
+bool belongs_in_segment(size_t bytes, bool is_growing);
 
 static inline uint64_t *wide_state(const struct block *block)
 {
     return block->tier == TIER_HUGE ? &block->huge->state
                                     : &block->chunk.segment->state[block->chunk.page];
+}
+
+/* A canary of 0 erases the seal. Only a sampled block has a short one. */
+static ALWAYS_INLINE void wide_write_seal(struct seal seal, uint64_t canary)
+{
+    if (seal.has_fence)
+        ((uint8_t *)seal.block)[-1] = (uint8_t)canary;
+    if (LIKELY(seal.canary_bytes == CANARY_BYTES))
+        *(loose_word *)(seal.block + seal.size) = canary;
+    else
+        memcpy((void *)(seal.block + seal.size), &(uint64_t){canary}, seal.canary_bytes);
+}
+
+/* Seals a block that the caller holds, and makes it live. The back pointers of its first `kept_pages` are
+ * there already. */
+static ALWAYS_INLINE uintptr_t wide_issue(const struct block *block, uint64_t canary,
+                                          size_t kept_pages, enum family family, bool is_watched)
+{
+    ASSERT(!state_is_live(peek(wide_state(block))));
+    wide_write_seal(wide_seal(block), canary);
+    size_t offset = block->start % PAGE_BYTES;
+    if (block->tier == TIER_LARGE) {
+        struct chunk chunk = block->chunk;
+        size_t end = back_pointers_of(chunk.page, block_pages(offset, block->size)).end;
+        for (size_t i = back_pointers_of(chunk.page, kept_pages).end; i < end; i++)
+            store_relaxed(&chunk.segment->back_pointers[i], (uint16_t)chunk.page);
+    }
+    store_release(wide_state(block), state_make(family, is_watched, offset, block->size));
+    return block->start;
+}
+
+/* Not inline, so that the direct paths need no stack protector. */
+NEVER_INLINE void wide_verify_seal(uintptr_t start);
+
+/* As in small_try_claim, the record may have come to describe other addresses before the swap. Returns the
+ * block's canary. */
+static ALWAYS_INLINE uint64_t wide_claim(const struct block *block)
+{
+    uint64_t word = block->word, canary = canary_for(block->start);
+    if (is_single_threaded())
+        store_relaxed(wide_state(block), state_freed(word));
+    else if (!compare_swap_acq_rel(wide_state(block), &word, state_freed(word)) ||
+             round_down(block->start, PAGE_BYTES) != (block->tier == TIER_HUGE
+                                                          ? load_relaxed(&block->huge->first_page)
+                                                          : chunk_address(block->chunk)))
+        report_lost_race(block->start, sys_thread()->call);
+    struct seal seal = wide_seal(block);
+    if (UNLIKELY(seal.canary_bytes != CANARY_BYTES ||
+                 *(const loose_word *)(seal.block + seal.size) != canary ||
+                 (seal.has_fence && ((const uint8_t *)seal.block)[-1] != (uint8_t)canary)))
+        wide_verify_seal(block->start);
+    return canary;
+}
+
+/* The offset in its chunk to which a large block's owner may have written. With seals unchecked,
+ * a write into the spare bytes is tolerated, and so has to be wiped. */
+static ALWAYS_INLINE size_t large_written_end(const struct block *block)
+{
+    return config.policy.checks_seals ? block_span(block->start % PAGE_BYTES, block->size)
+                                      : large_capacity(block->chunk);
+}
+
+static ALWAYS_INLINE void large_wipe_block(struct cache *cache, const struct block *block)
+{
+    size_t offset = block->start % PAGE_BYTES;
+    wide_write_seal(wide_seal(block), 0);
+    large_wipe(block->chunk, config.policy.checks_seals ? offset : 0, large_written_end(block),
+               &cache->random);
 }

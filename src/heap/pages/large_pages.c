@@ -96,21 +96,21 @@ static struct range unknown_pages(struct segment *segment, struct range range, u
 static struct range pages_to_purge(struct chunk chunk, size_t from, size_t to, uint64_t *random)
 {
     size_t system_pages = config.policy.system_page_bytes / PAGE_BYTES;
+    struct range inner = purge_in_block(chunk.page, from, to, system_pages), none = {0, 0};
     /* A long block would keep its pages idle for a whole sweep, which checks clean ones too. */
     if (config.policy.sweeps && to - from > SPAN_PAGES * PAGE_BYTES)
-        return purge_in_block(chunk.page, from, to, system_pages);
+        return inner;
     if (config.policy.check_freed == CHECK_FREED_WHOLE)
-        return (struct range){0, 0};
+        return none;
     /* To wipe a page from before a fork would copy it, if the other process still has it. */
     if (chunk.segment->forks[chunk.page] != (uint8_t)load_relaxed(&config.ledger->fork_count))
-        return purge_in_block(chunk.page, from, to, system_pages);
-    if (to - from < PURGE_MIN_PAGES * PAGE_BYTES || keeps_all_memory())
-        return (struct range){0, 0};
-    struct range range = unknown_pages(
-        chunk.segment, purge_in_block(chunk.page, from, to, system_pages), random_next(random));
-    return range_length(range) < PURGE_MIN_PAGES
-               ? (struct range){0, 0}
-               : range_of_whole(range.start, range.end, system_pages);
+        return inner;
+    if (range_length(inner) < PURGE_MIN_PAGES || keeps_all_memory())
+        return none;
+    inner = unknown_pages(chunk.segment, inner, random_next(random));
+    return range_length(inner) < PURGE_MIN_PAGES
+               ? none
+               : range_of_whole(inner.start, inner.end, system_pages);
 }
 
 static void wipe(struct chunk chunk, size_t from, size_t to)

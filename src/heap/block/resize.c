@@ -1,0 +1,95 @@
+#include "heap/block/resize.h"
+
+#include "heap/pages/purge.h"
+#include "pure/resize_plan.h"
+
+/* What a claimed block's memory is to become at a new size: a chunk's pages, or a mapping's capacity. */
+static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
+{
+    if (block->tier == TIER_LARGE)
+        return plan_large_pages(block->start % PAGE_BYTES, block->size, size,
+                                chunk_pages(block->chunk), config.policy.large_guard_pages);
+    return block->huge->pool != NULL
+               ? 0
+               : plan_huge_capacity(
+                     block->size, size, huge_capacity(block->huge),
+                     size_min(tuning_get(TUNING_MMAP_THRESHOLD), GROWING_THRESHOLD_MIN_BYTES),
+                     config.policy.system_page_bytes);
+}
+
+static ALWAYS_INLINE void forget_tail(struct cache *cache, const struct block *block, size_t size)
+{
+    if (size < block->size && block->tier == TIER_LARGE)
+        large_wipe(block->chunk, block->start % PAGE_BYTES + size, large_written_end(block),
+                   &cache->random);
+    else if (size < block->size)
+        huge_forget_tail(block->huge, size, block->size);
+}
+
+static bool resize_large(struct cache *cache, const struct block *block, size_t size,
+                         uint32_t pages)
+{
+    struct chunk chunk = block->chunk;
+    uint32_t old_pages = chunk_pages(chunk);
+    if (pages > old_pages) {
+        if (!belongs_in_segment(size, true) || !arena_extend_large(chunk, pages))
+            return false;
+        pages_verify_zero(chunk.segment, chunk.page + old_pages, pages - old_pages);
+    }
+    forget_tail(cache, block, size);
+    if (pages < old_pages)
+        arena_give_large(chunk, pages);
+    return true;
+}
+
+static bool resize_huge(struct cache *cache, struct block *block, size_t size, size_t capacity)
+{
+    struct huge *huge = block->huge;
+    if (capacity != huge_capacity(huge)) {
+        if (!(capacity > size && huge_resize(huge, capacity)) && !huge_resize(huge, size) &&
+            size > huge_capacity(huge))
+            return false;
+        block->start = huge->block;
+        cache->counts.events[EVENT_REMAP]++;
+    }
+    forget_tail(cache, block, size);
+    return true;
+}
+
+bool wide_resize(struct cache *cache, struct block *block, size_t size)
+{
+    size_t planned = size <= REQUEST_MAX_BYTES / 2 ? plan(block, size) : 0;
+    /* A chunk is never longer than a segment. */
+    if (planned == 0 || (block->tier == TIER_LARGE && planned > SEGMENT_MAX_PAGES))
+        return false;
+    wide_write_seal(wide_seal(block), 0);
+    if (!(block->tier == TIER_LARGE ? resize_large(cache, block, size, (uint32_t)planned)
+                                    : resize_huge(cache, block, size, planned))) {
+        wide_write_seal(wide_seal(block), canary_for(block->start));
+        return false;
+    }
+    block->size = size;
+    wide_issue(block, canary_for(block->start), 0, FAMILY_MALLOC, state_is_watched(block->word));
+    return true;
+}
+
+bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
+{
+    struct block block;
+    if (size > REQUEST_MAX_BYTES / 2 || !wide_find_start(pointer, &block) ||
+        !state_is_plain(block.word, FAMILY_MALLOC))
+        return false;
+    uint64_t canary = wide_claim(&block);
+    if (plan(&block, size) !=
+        (block.tier == TIER_LARGE ? chunk_pages(block.chunk) : huge_capacity(block.huge))) {
+        store_release(wide_state(&block), block.word);
+        return false;
+    }
+    size_t kept_pages = block_pages(pointer % PAGE_BYTES, block.size);
+    wide_write_seal(wide_seal(&block), 0);
+    forget_tail(cache, &block, size);
+    block.size = size;
+    wide_issue(&block, canary, kept_pages, FAMILY_MALLOC, false);
+    cache->counts.events[EVENT_RESIZE_IN_PLACE]++;
+    return true;
+}
