@@ -35,8 +35,5 @@ struct walk {
     void (*on_huge)(struct walk *walk, struct huge *huge);
 };
 
-/* The first fields of a walk from the start to the end, which drops the lock after each 64 visits. */
-#define WHOLE_HEAP &(struct cursor){0}, &(int64_t){INT64_MAX}, 1, 64
-
 /* Goes on while there is work. At the heap's end it returns true, and the cursor is at the start. */
 bool walk_heap(struct walk *walk);
