@@ -48,17 +48,6 @@
         lemma_quotient(x - x % d, d, x / d);
     }
 
-    /@ requires less: x <= y && d > 0;
-       assigns \nothing;
-       ensures less: x / d <= y / d; @/
-    void lemma_quotient_order(uint64_t x, uint64_t y, uint64_t d)
-    {
-        lemma_division(x, d);
-        lemma_division(y, d);
-        if (y / d < x / d)
-            lemma_product_order(y / d, x / d, d);
-    }
-
     /@ requires multiples: d > 0 && x % d == 0 && step % d == 0 && step * n <= x;
        assigns \nothing;
        ensures multiple: (x - step * n) % d == 0; @/
