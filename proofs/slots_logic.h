@@ -7,7 +7,13 @@
         n <= 0 ? 0 : members(words, n - 1) + bit_value(words, n - 1);
     predicate counted_once(uint64_t *words, integer i) =
         (bit_value(words, i) == 1 && member(words, i)) ||
-        (bit_value(words, i) == 0 && !member(words, i)); */
+        (bit_value(words, i) == 0 && !member(words, i));
+
+    logic integer ones(integer word, integer n) = n <= 0 ? 0 : ones(word, n - 1) + bit_of(word, n - 1);
+    predicate one_more(integer word, integer k) =
+        bit_set(word, k) ? ones(word, k + 1) == ones(word, k) + 1 : ones(word, k + 1) == ones(word, k);
+    predicate bits_within(integer part, integer word) =
+        \forall integer k; 0 <= k < 64 && bit_set(part, k) ==> bit_set(word, k); */
 
 /*@ ghost
     /@ assigns \nothing;
@@ -34,6 +40,21 @@
            loop variant BITMAP_BITS - n; @/
         for (uint32_t n = 0; n < BITMAP_BITS; n++) {
             /@ assert bit: counted_once(words, n); @/
+        }
+    }
+
+    /@ requires set: bit < 64 && bit_set(word, bit);
+       requires removed: \forall integer k;
+           0 <= k < 64 ==> (bit_set(rest, k) <==> bit_set(word, k) && k != bit);
+       assigns \nothing;
+       ensures counted: ones(rest, 64) == ones(word, 64) - 1; @/
+    void lemma_one_fewer(uint64_t word, uint64_t rest, uint32_t bit)
+    {
+        /@ loop invariant counted: n <= 64 && ones(rest, n) == ones(word, n) - (n > bit ? 1 : 0);
+           loop assigns n;
+           loop variant 64 - n; @/
+        for (uint32_t n = 0; n < 64; n++) {
+            /@ assert bit: one_more(word, n) && one_more(rest, n); @/
         }
     }
 */

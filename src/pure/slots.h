@@ -4,6 +4,8 @@
 
 #include "bitmap.h"
 
+#include <stddef.h>
+
 struct slots {
     uint16_t free_count;
     uint16_t cursor; /* where the search for a free slot starts */
@@ -58,32 +60,84 @@ static inline void slots_put(struct slots *slots, uint32_t slot_count, uint32_t 
     slots->free_count++;
 }
 
-/*@ requires slots: slots_ok(slots, slot_count);
-    requires free: slot < BITMAP_BITS && is_free(slots, slot);
-    assigns slots->free_count, slots->free_map[slot / 64];
+/* Hands out the `count` slots that are in `offered`, a part of the map's word, and not in `rest`. */
+/*@ requires slots: slots_ok(slots, slot_count) && index < BITMAP_WORDS;
+    requires free: bits_within(rest, offered) && bits_within(offered, slots->free_map[index]);
+    requires count: count == ones(offered, 64) - ones(rest, 64);
+    assigns slots->free_count, slots->free_map[index];
     ensures slots: slots_ok(slots, slot_count);
-    ensures counted: slots->free_count == \old(slots->free_count) - 1;
-    ensures in_slab: slot < slot_count;
-    ensures word: \forall integer k; 0 <= k < 64 && k != slot % 64 ==>
-        (bit_set(slots->free_map[slot / 64], k) <==> bit_set(\old(slots->free_map[slot / 64]), k));
-    ensures taken: \forall integer i;
-        0 <= i < BITMAP_BITS ==> (is_free(slots, i) <==> \old(is_free(slots, i)) && i != slot); */
-static inline void slots_take_one(struct slots *slots, uint32_t slot_count, uint32_t slot)
+    ensures counted: slots->free_count == \old(slots->free_count) - count;
+    ensures taken: \forall integer i; 0 <= i < BITMAP_BITS ==> (is_free(slots, i) <==>
+        \old(is_free(slots, i)) && !(i / 64 == index && bit_set(offered, i % 64) && !bit_set(rest, i % 64))); */
+static inline void slots_remove(struct slots *slots, uint32_t slot_count, uint32_t index,
+                                uint64_t offered, uint64_t rest, uint32_t count)
 {
     (void)slot_count;
-    REQUIRE(slot < slot_count && bitmap_test(slots->free_map, slot));
-    bitmap_clear(slots->free_map, slot);
+    REQUIRE(index < BITMAP_WORDS);
+    slots->free_map[index] = word_toggled(slots->free_map[index], word_toggled(offered, rest));
+    /*@ assert taken: \forall integer i; 0 <= i < BITMAP_BITS ==> (is_free(slots, i) <==>
+            is_free{Pre}(slots, i) && !(i / 64 == index && bit_set(offered, i % 64) && !bit_set(rest, i % 64))); */
     /*@ ghost /@ loop invariant in_range: n <= BITMAP_BITS;
-                 loop invariant counted: members(&slots->free_map[0], n) ==
-                     members{Pre}(&slots->free_map[0], n) - (n > slot ? 1 : 0);
+                 loop invariant counted: \let k = \min(n - 64 * index, 64);
+                     members(&slots->free_map[0], n) ==
+                     members{Pre}(&slots->free_map[0], n) - ones(offered, k) + ones(rest, k);
                  loop assigns n;
                  loop variant BITMAP_BITS - n; @/
               for (uint32_t n = 0; n < BITMAP_BITS; n++) {
                   /@ assert bit: counted_once(&slots->free_map[0], n) &&
                                  counted_once{Pre}(&slots->free_map[0], n); @/
+                  /@ assert part: n / 64 == index ==>
+                         one_more(offered, n - 64 * index) && one_more(rest, n - 64 * index); @/
               } */
     //@ ghost lemma_members(slots->free_map);
-    slots->free_count--;
+    REQUIRE(count <= slots->free_count);
+    slots->free_count = (uint16_t)(slots->free_count - count);
+}
+
+/* Hands out the slots of `offered`, a part of the map's word, in ascending order, until `taken` has
+ * `wanted`. It has `first` so far. Returns how many it has then. */
+/*@ requires slots: slots_ok(slots, slot_count) && index < BITMAP_WORDS;
+    requires free: offered != 0 && bits_within(offered, slots->free_map[index]);
+    requires taken: first < wanted && \valid(taken + (0 .. wanted - 1)) &&
+                    \separated(slots, taken + (0 .. wanted - 1));
+    assigns slots->free_count, slots->free_map[index], taken[first .. wanted - 1];
+    ensures slots: slots_ok(slots, slot_count);
+    ensures counted: first < \result <= wanted &&
+                     slots->free_count == \old(slots->free_count) - (\result - first);
+    ensures were_free: \forall integer j; is_index(j, wanted) && first <= j < \result ==>
+        taken[j] / 64 == index && is_free{Pre}(slots, taken[j]) && !is_free(slots, taken[j]);
+    ensures each_once: \forall integer j, k;
+        is_index(j, wanted) && is_index(k, wanted) && first <= j < k < \result ==> taken[j] < taken[k];
+    ensures none_freed: \forall integer i;
+        0 <= i < BITMAP_BITS && is_free(slots, i) ==> \old(is_free(slots, i)); */
+static inline uint32_t slots_take_in_word(struct slots *slots, uint32_t slot_count, uint32_t index,
+                                          uint64_t offered, uint32_t first, uint32_t wanted,
+                                          uint16_t *taken)
+{
+    REQUIRE(offered != 0 && first < wanted);
+    uint64_t rest = offered;
+    size_t count = first;
+    //@ ghost uint32_t end = 0;
+    /*@ loop invariant more: first <= count < wanted && rest != 0 && end <= 64;
+        loop invariant counted: count - first == ones(offered, 64) - ones(rest, 64);
+        loop invariant rest: \forall integer k; 0 <= k < 64 ==>
+            (bit_set(rest, k) <==> bit_set(offered, k) && end <= k);
+        loop invariant offered: \forall integer j; is_index(j, wanted) && first <= j < count ==>
+            64 * index <= taken[j] < 64 * index + end && bit_set(offered, taken[j] % 64);
+        loop invariant each_once: \forall integer j, k;
+            is_index(j, wanted) && is_index(k, wanted) && first <= j < k < count ==> taken[j] < taken[k];
+        loop assigns count, rest, end, taken[first .. wanted - 1];
+        loop variant wanted - count; */
+    do {
+        uint32_t lowest = word_lowest(rest);
+        taken[count++] = (uint16_t)(64 * index + lowest);
+        //@ ghost uint64_t before = rest;
+        rest = word_without_lowest(rest, lowest);
+        //@ ghost lemma_one_fewer(before, rest, lowest);
+        //@ ghost end = lowest + 1;
+    } while (rest != 0 && count < wanted);
+    slots_remove(slots, slot_count, index, offered, rest, (uint32_t)count - first);
+    return (uint32_t)count;
 }
 
 /* Hands out up to `wanted` slots in ascending order: from the cursor on, or if none is free there,
@@ -103,59 +157,38 @@ static inline void slots_take_one(struct slots *slots, uint32_t slot_count, uint
 static inline uint32_t slots_take(struct slots *slots, uint32_t slot_count, uint32_t wanted,
                                   uint16_t *taken)
 {
-    (void)slot_count;
     REQUIRE(slots->cursor < slot_count);
     //@ ghost lemma_members(slots->free_map);
     uint32_t from = bitmap_find(slots->free_map, slots->cursor);
     from = from < BITMAP_BITS ? from : bitmap_find(slots->free_map, 0);
-    if (from == BITMAP_BITS)
+    if (from == BITMAP_BITS || wanted == 0)
         return 0;
     uint32_t count = 0;
     uint32_t index = from / 64;
     uint64_t word = word_from(slots->free_map[index], from % 64);
-    //@ ghost uint32_t end = 0;
     //@ assert first: bit_set(word, from % 64);
     //@ ghost lemma_uniform_words();
     /*@ loop invariant slots: slots_ok(slots, slot_count);
-        loop invariant counted: count <= wanted && slots->free_count == \at(slots->free_count, Pre) - count;
+        loop invariant counted: count < wanted && slots->free_count == \at(slots->free_count, Pre) - count;
         loop invariant some: index < BITMAP_WORDS && (count == 0 ==> word != 0);
-        loop invariant word: \forall integer k; 0 <= k < 64 && bit_set(word, k) ==>
-            bit_set(slots->free_map[index], k) && end <= 64 * index + k;
-        loop invariant last: end <= 64 * index + 64;
+        loop invariant word: bits_within(word, slots->free_map[index]);
         loop invariant were_free: \forall integer j; is_index(j, wanted) && j < count ==>
-            taken[j] < end && taken[j] < slot_count && !is_free(slots, taken[j]) &&
-            is_free{Pre}(slots, taken[j]);
+            taken[j] < 64 * index && is_free{Pre}(slots, taken[j]) && !is_free(slots, taken[j]);
         loop invariant each_once: \forall integer j, k;
             is_index(j, wanted) && is_index(k, wanted) && j < k < count ==> taken[j] < taken[k];
         loop invariant none_freed: \forall integer i;
             0 <= i < BITMAP_BITS && is_free(slots, i) ==> is_free{Pre}(slots, i);
-        loop assigns count, index, word, end, slots->free_count, slots->free_map[0 .. BITMAP_WORDS - 1],
+        loop assigns count, index, word, slots->free_count, slots->free_map[0 .. BITMAP_WORDS - 1],
                      taken[0 .. wanted - 1];
-        loop variant wanted - count + BITMAP_WORDS - index; */
-    while (count < wanted) {
-        if (word == 0) {
-            if (++index == BITMAP_WORDS)
-                break;
-            word = slots->free_map[index];
-            continue;
-        }
-        uint32_t lowest = word_lowest(word);
-        uint32_t slot = 64 * index + lowest;
-        //@ assert free: slot / 64 == index && slot % 64 == lowest && is_free(slots, slot);
-        word = word_without(word, lowest);
-        //@ assert ascending: end <= slot && is_free{Pre}(slots, slot);
-        slots_take_one(slots, slot_count, slot);
-        taken[count] = (uint16_t)slot;
+        loop variant BITMAP_WORDS - index; */
+    for (;; word = slots->free_map[index]) {
+        if (word != 0)
+            count = slots_take_in_word(slots, slot_count, index, word, count, wanted, taken);
         /*@ assert earlier: \forall integer j;
-                is_index(j, wanted) && j < count ==> taken[j] == \at(taken[j], LoopCurrent); */
-        /*@ assert newest: is_index(count, wanted) && taken[count] == slot && slot < slot_count &&
-                           !is_free(slots, slot); */
-        /*@ assert still_out: \forall integer i;
-                0 <= i < BITMAP_BITS && is_free(slots, i) ==> is_free{LoopCurrent}(slots, i); */
+                is_index(j, wanted) && j < \at(count, LoopCurrent) ==> taken[j] == \at(taken[j], LoopCurrent); */
         /*@ assert were_free: \forall integer j; is_index(j, wanted) && j < count ==>
-                taken[j] < slot && !is_free(slots, taken[j]) && is_free{Pre}(slots, taken[j]); */
-        count++;
-        //@ ghost end = slot + 1;
+                taken[j] < 64 * index + 64 && is_free{Pre}(slots, taken[j]) && !is_free(slots, taken[j]); */
+        if (count == wanted || ++index == BITMAP_WORDS)
+            return count;
     }
-    return count;
 }

@@ -6,6 +6,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#ifdef __FRAMAC__
+#include "word_bits_logic.h"
+#endif
+
 /*@ requires bit: bit < 64;
     assigns \nothing;
     ensures set: \result <==> bit_set(word, bit); */
@@ -48,6 +52,19 @@ static inline uint64_t word_without(uint64_t word, uint32_t bit)
     return word & ~((uint64_t)1 << bit);
 }
 
+/* The same for the lowest set bit, which needs no shift. */
+/*@ requires lowest: is_lowest_bit(word, bit);
+    assigns \nothing;
+    ensures removed: \forall integer k;
+        0 <= k < 64 ==> (bit_set(\result, k) <==> bit_set(word, k) && k != bit); */
+static inline uint64_t word_without_lowest(uint64_t word, uint32_t bit)
+{
+    (void)bit;
+    REQUIRE(word != 0 && bit == word_lowest(word));
+    //@ ghost lemma_borrow(word, bit);
+    return word & (word - 1);
+}
+
 /*@ requires bit: bit < 64;
     assigns \nothing;
     ensures low_bits_cleared: \forall integer k;
@@ -65,4 +82,12 @@ static inline uint64_t word_from(uint64_t word, uint32_t bit)
 static inline uint64_t word_union(uint64_t a, uint64_t b)
 {
     return a | b;
+}
+
+/*@ assigns \nothing;
+    ensures toggled: \forall integer k;
+        0 <= k < 64 ==> (bit_set(\result, k) <==> !(bit_set(word, k) <==> bit_set(bits, k))); */
+static inline uint64_t word_toggled(uint64_t word, uint64_t bits)
+{
+    return word ^ bits;
 }
