@@ -158,12 +158,14 @@ static bool take_series(struct slab *slab, struct stack *stack)
         count = keep_affordable(slab, slots, count);
     /* Copies, which the compiler can keep in registers across the stores. */
     const struct slab_layout layout = config.layouts[slab->size_class];
-    struct stack filling = *stack;
-    uintptr_t start = chunk_address(slab_chunk(slab));
+    struct stack series = {stack->entries + stack->count, 0, count};
+    /* From block 0, a slot's distance is one product. */
+    uint32_t pad = slot_offset(&layout, 0);
+    uintptr_t first = chunk_address(slab_chunk(slab)) + pad;
     for (uint32_t i = 0; i < count; i++)
-        stack_push(&filling, (struct entry){start + slot_offset(&layout, slots[i]),
-                                            (uintptr_t)&slab->state[slots[i]], 0});
-    *stack = filling;
+        stack_push(&series, (struct entry){first + (slot_offset(&layout, slots[i]) - pad),
+                                           (uintptr_t)&slab->state[slots[i]], 0});
+    stack->count += count;
     if (config.policy.scatters)
         slab->slots.cursor = random_slot(slab->owner, slab->size_class);
     set_stamp(slab, stamp_now());
