@@ -13,12 +13,14 @@ static const char *const releasers[] = {RELEASERS(AS_NAME)};
 static void print_header(const struct program *program)
 {
     static const char *const light_guards[] = {"work", "are refused", "are ignored"};
+    static const char *const page_faults[] = {"always", "never", "half the time", "seldom"};
     printf("options: %s\n", program->options);
     printf("machine: %zu-byte pages, %u processors, seed %lu, light guards %s%s%s%s",
            program->page_bytes, program->cpu_count, program->seed,
            light_guards[program->light_guards], program->memory_is_locked ? ", locked memory" : "",
            program->lacks_membarrier ? ", no membarrier" : "",
            program->ignores_hints ? ", hints are ignored" : "");
+    printf(", reads fault %s", page_faults[program->page_faults]);
     if (program->address_limit_bytes != SIZE_MAX)
         printf(", %zu MiB of addresses", program->address_limit_bytes >> 20);
     if (program->miss_percent != 0)

@@ -145,13 +145,19 @@ static void unmap(uintptr_t start, size_t bytes)
     pthread_mutex_unlock(&lock);
 }
 
-/* Once unmapped, the addresses are anybody's. A segment keeps the entries of its holes. */
-static void expect_no_huge_entry(uintptr_t start, size_t bytes)
+/* Once unmapped, the addresses are anybody's. Slabs lie only in segments, which go whole. */
+static void expect_no_entry(uintptr_t start, size_t bytes)
 {
-    if (threads_run_freely || config.region_roots == NULL)
+    if (threads_run_freely || config.region_roots == NULL || config.unit_roots == NULL)
         return;
     for (uintptr_t at = round_up(start, REGION_BYTES); at < start + bytes; at += REGION_BYTES)
-        EXPECT(region_of(at) == NULL || !region_of(at)->is_huge);
+        EXPECT(region_of(at) == NULL);
+    if (start % REGION_BYTES != 0 || bytes > config.policy.segment_bytes ||
+        unit_leaf_of(start) == NULL ||
+        config.unit_roots[unit_root_index(start)].end - start - bytes >= UNIT_LEAF_BYTES)
+        return;
+    for (uintptr_t at = start; at < start + bytes; at += SLAB_UNIT_BYTES)
+        EXPECT(unit_of(at)->first_block == 0);
 }
 
 bool sys_unmap(uintptr_t start, size_t bytes)
@@ -166,7 +172,8 @@ bool sys_unmap(uintptr_t start, size_t bytes)
     }
     /* With no other thread, nobody can have taken what a failed remap left unmapped. */
     expect_pages(__func__, start, bytes, !(is_single_threaded() && may_leak));
-    expect_no_huge_entry(start, bytes);
+    expect_no_entry(start, bytes);
+    rules_count_unmap();
     unmap(start, bytes);
     return true;
 }
@@ -217,6 +224,7 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes)
             unmap(to, bytes);
         return false;
     }
+    expect_no_entry(from, bytes);
     pthread_mutex_lock(&lock);
     EXPECT(mremap((void *)from, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, to) == (void *)to);
     remove_range(from, from + bytes);

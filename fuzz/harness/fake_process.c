@@ -85,6 +85,20 @@ void sys_entropy(void *buffer, size_t bytes)
         words[i] = dice_next(&state);
 }
 
+/* The answers bear no relation to what is resident, since safety must not depend on them. The call
+ * is not among those that a step can make fail: a kernel that will not say counts no faults. */
+uint64_t sys_page_faults(void)
+{
+    static const unsigned percents[] = {[FAULTS_ALWAYS] = 100,
+                                        [FAULTS_NEVER] = 0,
+                                        [FAULTS_HALF_THE_TIME] = 50,
+                                        [FAULTS_SELDOM] = 15};
+    threads_system_call();
+    uint64_t state = session.program.seed << 32 | actor->fault_questions++;
+    actor->page_faults += dice_next(&state) % 100 < percents[session.program.page_faults];
+    return actor->page_faults;
+}
+
 struct machine sys_machine(void)
 {
     const struct program *program = &session.program;
@@ -98,11 +112,38 @@ const char *sys_getenv(const char *name)
     return session.is_open && strcmp(name, "REDOUBT_OPTIONS") == 0 ? session.program.options : NULL;
 }
 
+static struct {
+    void (*prepare)(void);
+    void (*parent)(void);
+    void (*child)(void);
+} fork_handlers;
+
+static void begin_fork(void)
+{
+    shared_add(fake_process.forks_begun, 1);
+    fork_handlers.prepare();
+}
+
+static void end_fork_as_parent(void)
+{
+    fork_handlers.parent();
+    shared_add(fake_process.forks_ended, 1);
+}
+
+static void end_fork_as_child(void)
+{
+    fork_handlers.child();
+    shared_add(fake_process.forks_ended, 1);
+}
+
 void sys_on_fork(void (*prepare)(void), void (*parent)(void), void (*child)(void))
 {
-    fake_process.fork_prepare = prepare;
-    fake_process.fork_parent = parent;
-    fake_process.fork_child = child;
+    fork_handlers.prepare = prepare;
+    fork_handlers.parent = parent;
+    fork_handlers.child = child;
+    fake_process.fork_prepare = begin_fork;
+    fake_process.fork_parent = end_fork_as_parent;
+    fake_process.fork_child = end_fork_as_child;
 }
 
 /* The real lock belongs to a real thread, and none of ours is ever inside stdio. */

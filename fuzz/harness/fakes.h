@@ -28,6 +28,8 @@ void fake_memory_reset(void);
 extern struct fake_process {
     uint64_t now_ms;
     unsigned unwatched_threads; /* whose key could not be set */
+    unsigned forks_begun;
+    unsigned forks_ended;
     void (*fork_prepare)(void);
     void (*fork_parent)(void);
     void (*fork_child)(void);

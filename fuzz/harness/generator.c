@@ -63,8 +63,12 @@ static struct theme any_theme(void)
 static struct input_step any_step(const struct theme *theme)
 {
     unsigned size = below(8) == 0 ? any_size() : ANY(theme->sizes) ^ sometimes(30, 64);
+    uint8_t operation = ANY(theme->operations);
+    /* These sizes give mallopt the values -1 and 0, which have meanings of their own. */
+    if (operation == OP_tune && below(2) == 0)
+        size = below(2);
     return (struct input_step){
-        .operation = ANY(theme->operations),
+        .operation = operation,
         .thread = (uint8_t)below(256),
         .group = ANY(theme->groups),
         .count = (uint8_t)below(theme->max_count),

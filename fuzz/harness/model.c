@@ -50,13 +50,23 @@ static bool is_intact(const struct cell_model *cell, uintptr_t address, size_t l
            is_all(address + tail, length - size_min(length, tail), cell->filler);
 }
 
+/* A copy may pass over pages of zeros, but they must arrive. */
+static bool keeps_zeros(const struct cell_model *cell, uintptr_t address, size_t length)
+{
+    size_t end = size_min(cell->zeros_end, length);
+    return end <= cell->filled_bytes ||
+           is_zero(address + cell->filled_bytes, end - cell->filled_bytes, false);
+}
+
 static void fill(struct cell_model *cell, bool whole)
 {
     size_t size = cell->block.size;
     size_t tail = size - size_min(size, END_BYTES);
     cell->filler = (uint8_t)((cell->filler + (size_t)(cell - model.cells)) % 255 + 1);
+    cell->zeros_end = cell->filled_bytes > END_BYTES ? 0 : cell->zeros_end;
     cell->filled_bytes =
         whole || size <= ALWAYS_FILLED_BYTES ? size_min(size, MAX_FILLED_BYTES) : END_BYTES;
+    cell->zeros_end = size_min(cell->zeros_end, tail);
     traced_memset((void *)cell->block.address, cell->filler, cell->filled_bytes);
     traced_memset((void *)(cell->block.address + tail), cell->filler, size - tail);
 }
@@ -114,17 +124,18 @@ void model_give(struct cell_model *cell)
 
 static void expect_reason_to_fail(const struct before *before, size_t size)
 {
+    rules_after_refusal();
     EXPECT(errno == ENOMEM);
     EXPECT(actor->refusals > before->refusals || session.options.limit != 0 ||
            size > REQUEST_MAX_BYTES / 2);
-    rules_after_refusal(before, size);
 }
 
 void model_allocate(struct cell_model *cell, const struct step *step, size_t size)
 {
     unsigned cache_index = step->cell / CELLS_PER_GROUP;
     redoubt_cache_t cache = step->allocator == BY_cache_alloc ? model_borrow_cache(cache_index) : 0;
-    struct before before = rules_before_call();
+    cell->forks = shared_get(fake_process.forks_ended);
+    struct before before = rules_before_call(NULL, 0, size);
     errno = UNRELATED_ERRNO;
     struct held block = call_allocator(step, size, cache);
     model_return_cache(cache_index, cache);
@@ -137,6 +148,8 @@ void model_allocate(struct cell_model *cell, const struct step *step, size_t siz
     rules_after_allocation(&before, &block);
     if (session.options.wipe || step->allocator == BY_calloc)
         EXPECT(is_zero(block.address, block.size, step->fills_whole));
+    cell->filled_bytes = 0;
+    cell->zeros_end = step->allocator == BY_calloc ? block.size : 0;
     fill(cell, step->fills_whole);
 }
 
@@ -154,7 +167,8 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
     if (cell->block.address == 0 || cell->block.is_from_new || size == 0)
         return;
     struct held old = model_disown(cell);
-    struct before before = rules_before_call();
+    unsigned forks = shared_get(fake_process.forks_ended);
+    struct before before = rules_before_call(&old, cell->forks, size);
     unsigned place = stale_keep(old.address, old.size, false);
     uintptr_t address = (uintptr_t)fuzzed_realloc((void *)old.address, size);
     if (address == 0 || address == old.address)
@@ -165,9 +179,12 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
         own(cell, old);
         return;
     }
-    if (address != old.address)
+    if (address != old.address) {
         count_move(old.size, size);
-    bool is_kept = is_intact(cell, address, size_min(size, old.size));
+        cell->forks = forks;
+    }
+    bool is_kept =
+        is_intact(cell, address, size_min(size, old.size)) && keeps_zeros(cell, address, size);
     own(cell, (struct held){.address = address, .size = size, .alignment = MIN_ALIGNMENT});
     EXPECT(is_kept);
     rules_after_resize(&before, &cell->block);
@@ -181,11 +198,16 @@ void model_release(struct cell_model *cell, const struct step *step)
     unsigned cache_index = step->cell / CELLS_PER_GROUP;
     redoubt_cache_t cache = step->releaser == WITH_cache_free ? model_borrow_cache(cache_index) : 0;
     struct held block = model_disown(cell);
-    struct before before = rules_before_call();
+    struct before before = rules_before_call(&block, cell->forks, 0);
     errno = UNRELATED_ERRNO;
     stale_keep(block.address, block.size, false);
     call_releaser(step, &block, cache);
     EXPECT(errno == UNRELATED_ERRNO);
+    if (session.options.wipe && rules_can_read_freed(&before)) {
+        size_t tail = block.size - size_min(block.size, END_BYTES);
+        EXPECT(is_all(block.address, size_min(cell->filled_bytes, block.size), 0) &&
+               is_all(block.address + tail, block.size - tail, 0));
+    }
     rules_after_release(&before, &block);
     shared_add(model.frees, block.address != 0);
     model_return_cache(cache_index, cache);

@@ -11,6 +11,8 @@ struct cell_model {
     struct held block;
     uint8_t filler;      /* never zero */
     size_t filled_bytes; /* from the start; the block's last bytes are filled too */
+    size_t zeros_end;    /* the bytes from `filled_bytes` to here are as calloc left them */
+    unsigned forks;      /* that had ended before the block was asked for */
 };
 
 struct cache_model {

@@ -2,6 +2,7 @@
 
 #include "fakes.h"
 #include "model.h"
+#include "rules.h"
 #include "session.h"
 #include "store_buffers.h"
 #include "threads.h"
@@ -148,13 +149,6 @@ static void run_pass_time(const struct step *step)
         EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
 }
 
-static void run_tune(const struct step *step)
-{
-    static const int parameters[] = {M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX, M_ARENA_MAX,
-                                     M_TOP_PAD};
-    fuzzed_mallopt(parameters[step->detail % LENGTH(parameters)], (int)step->size - 1);
-}
-
 /* A request that fails brings on a tick, and so a step. */
 bool operation_patrol_step(void)
 {
@@ -190,6 +184,18 @@ static bool ran_alone(struct watch watch)
 {
     return watch.was_alone && shared_get(model.steps_begun) == watch.steps_begun &&
            !model.has_lost_threads;
+}
+
+static void run_tune(const struct step *step)
+{
+    static const int parameters[] = {M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_MMAP_MAX, M_ARENA_MAX,
+                                     M_TOP_PAD};
+    int parameter = parameters[step->detail % LENGTH(parameters)];
+    int value = (int)step->size - 1;
+    struct watch watch = start_watch();
+    rules_before_tuning(parameter, value);
+    if (fuzzed_mallopt(parameter, value) == 1 && ran_alone(watch))
+        rules_after_lone_tuning(parameter, value);
 }
 
 static void run_statistics(const struct step *step)

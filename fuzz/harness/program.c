@@ -38,7 +38,7 @@ static const struct {
     {"trim_threshold", {"0", "64K", "1M"}},
     {"decay_ms", {"0", "40", "400"}},
     {"slab_run", {"256K", "600K", "2M"}},
-    {"huge_pages", {"0"}},
+    {"huge_pages", {NULL}}, /* no such option exists, but the later bytes keep their places */
     {"membarrier", {"0"}},
     {"limit", {"1", "3M", "6M", "20M"}},
     {"stats", {"1", "2", "3"}},
@@ -78,6 +78,7 @@ static void decode_header(struct program *program, const struct input_header *he
     static const unsigned miss_percents[] = {0, 25, 60, 90};
     program->thread_count = header->threads % MAX_THREADS + 1;
     program->seed = header->seed % 16;
+    program->page_faults = header->seed / 16 % PAGE_FAULT_HABIT_COUNT;
     program->page_bytes = PICK(pages, header->page_size);
     program->cpu_count = PICK(cpus, header->cpus);
     program->address_limit_bytes = PICK(limits, header->address_limit);

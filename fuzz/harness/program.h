@@ -116,6 +116,15 @@ enum light_guard_support {
     LIGHT_GUARDS_IGNORED, /* as by qemu-user */
 };
 
+/* Whether the fake kernel counts a page fault between two questions. */
+enum page_fault_habit {
+    FAULTS_ALWAYS,
+    FAULTS_NEVER,
+    FAULTS_HALF_THE_TIME,
+    FAULTS_SELDOM,
+    PAGE_FAULT_HABIT_COUNT,
+};
+
 struct handover {
     unsigned after_points;
     unsigned thread;
@@ -128,6 +137,7 @@ struct program {
     unsigned cpu_count;
     size_t address_limit_bytes;
     enum light_guard_support light_guards;
+    enum page_fault_habit page_faults;
     bool memory_is_locked;
     bool lacks_membarrier;
     bool ignores_hints;

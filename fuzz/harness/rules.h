@@ -1,31 +1,51 @@
-/* The four rules that bound memory and pauses, as far as one call shows them. The heap checker has
+/* The rules that bound memory, pauses and wiping, as far as one call shows them. The heap checker has
  * the rest. These checks read the heap without its locks, so they are off on real threads. */
 #pragma once
 
 #include "entry_points.h"
 
+/* What one thread has had the kernel do, ever. */
+struct effort {
+    size_t purges; /* of idle pages */
+    size_t purged_bytes;
+    size_t settled_bytes; /* the part of those that heap_settle purged */
+    size_t unmaps;
+};
+
 /* How things stood before a call. */
 struct before {
     unsigned refusals;
     unsigned interruptions;
-    size_t purges;
-    size_t purged_bytes;
+    struct effort effort;
     size_t peak_bytes;
     size_t metadata_bytes;
-    size_t refault_bytes;
-    size_t purgeable_bytes; /* 0 if the call may be unable to offset growth */
+    bool can_settle;
+    size_t surplus_bytes; /* the greater of the idle and the empty */
 };
 
-struct before rules_before_call(void);
+void rules_reset(void);
+
+/* For a call that may give up `old`, which was asked for after so many forks, and that asks for `size`. */
+struct before rules_before_call(const struct held *old, unsigned forks, size_t size);
 
 /* One of these follows each call. */
 void rules_after_allocation(const struct before *before, const struct held *block);
 void rules_after_resize(const struct before *before, const struct held *block);
 void rules_after_release(const struct before *before, const struct held *block);
-void rules_after_refusal(const struct before *before, size_t size);
+void rules_after_refusal(void);
 
-/* The fake kernel reports each purge that it carries out. */
+/* Before rules_after_release: whether the block was large, and is still mapped and nobody else's. */
+bool rules_can_read_freed(const struct before *before);
+
+/* Around mallopt. The second is for a call that took effect, with no other step beside it. */
+void rules_before_tuning(int parameter, int value);
+void rules_after_lone_tuning(int parameter, int value);
+/* From now on blocks may be freed and moved without the model. */
+void rules_expect_unseen_calls(void);
+
+/* The fake kernel reports what it carries out. */
 void rules_count_purge(uintptr_t start, size_t bytes);
+void rules_count_unmap(void);
 
 /* Once the program holds nothing, asks for a part of its limit. Returns the size if that is refused,
  * and otherwise 0. */

@@ -52,6 +52,7 @@ static void begin(void)
 {
     session.is_open = true;
     EXPECT(options_parse(&session.options, session.program.options));
+    rules_reset();
 }
 
 /* An engine's first input is no program, and so takes the warm-up out of the others' coverage. */
@@ -77,11 +78,11 @@ static void expect_empty_heap(void)
     model_check_stats(&stats);
     EXPECT(stats.live_bytes == 0 && stats.cached_bytes == 0 && stats.slab_free_bytes == 0);
     EXPECT(stats.thread_caches <= fake_process.unwatched_threads + 1);
-    /* A guard that cannot be removed keeps its chunk in quarantine, but nothing fails by now. */
     EXPECT(stats.quarantined_bytes == 0 && stats.dirty_bytes == 0);
     EXPECT(stats.footprint_bytes == stats.metadata_bytes);
     EXPECT(stats.mapped_bytes == config.ledger->metadata_mapped_bytes);
     EXPECT(config.ledger->region_count == 0 && config.ledger->guard_maps == 0);
+    EXPECT(config.ledger->idle_bytes == 0 && config.ledger->empty_bytes == 0);
     EXPECT(stats.mapped_bytes == fake_memory_mapped_bytes() || fake_memory_may_leak());
 }
 

@@ -12,9 +12,8 @@ struct actor {
     unsigned system_calls;  /* in this step, of those that can fail */
     unsigned refusals;      /* failed ones, ever */
     unsigned interruptions; /* the times that another thread has run in its place */
-    size_t purges;          /* of idle pages, ever */
-    size_t purged_bytes;
-    size_t purged_in_hold_bytes; /* since it last dropped a lock */
+    unsigned fault_questions;
+    unsigned page_faults; /* as the fake kernel has counted them */
 };
 
 /* The last stands for the engine's own thread, which winds the session down. */

@@ -4,6 +4,7 @@
 #include "harness/generator.h"
 #include "harness/model.h"
 #include "harness/operations.h"
+#include "harness/rules.h"
 #include "harness/session.h"
 #include "harness/stale.h"
 #include "harness/threads.h"
@@ -148,6 +149,7 @@ static void plant_racing_free(const struct step *step)
     /* From here on the statistics may or may not count the victim, so no step is alone. */
     model.steps_begun++;
     model.steps_running++;
+    rules_expect_unseen_calls();
     actor->step = NULL; /* the step's pause and faults are meant for the free */
     if (bug.racers_begun == 0)
         take_victim(step, false);
