@@ -181,6 +181,13 @@ static void note_reuse(struct zone *zone, uint32_t pages)
     }
 }
 
+/* What a free chunk at `page` must have. A run starts as GUARD_PAGES is aligned, and the shortest has no
+ * page to spare for the longest slab. */
+static uint32_t pages_needed_at(uint32_t page, uint32_t pages, uint32_t alignment_pages)
+{
+    return page % alignment_pages == 0 ? pages : pages + alignment_pages - 1;
+}
+
 /* Takes a chunk for `taker` from the segments that `zone` has. */
 static struct chunk take(struct zone *taker, struct zone *zone, uint32_t pages,
                          uint32_t alignment_pages, bool may_commit)
@@ -191,10 +198,12 @@ static struct chunk take(struct zone *taker, struct zone *zone, uint32_t pages,
         chunk = find_listed(zone, padded_pages);
     if (chunk.segment == NULL) {
         chunk = chunk_or_none(zone, zone->free.top);
-        bool fits = chunk.segment != NULL && chunk_pages(chunk) >= padded_pages;
-        if (may_commit ? !fits && (zone->growing == NULL ||
-                                   !replace_top(zone, zone->growing, padded_pages))
-                       : !fits || chunk.page + padded_pages > chunk.segment->committed_pages)
+        uint32_t top_pages = pages_needed_at(chunk.page, pages, alignment_pages);
+        uint32_t run_pages = pages_needed_at(GUARD_PAGES, pages, alignment_pages);
+        bool fits = chunk.segment != NULL && chunk_pages(chunk) >= top_pages;
+        if (may_commit
+                ? !fits && (zone->growing == NULL || !replace_top(zone, zone->growing, run_pages))
+                : !fits || chunk.page + top_pages > chunk.segment->committed_pages)
             return NO_CHUNK;
         chunk = node_chunk(zone, (uint32_t)zone->free.top);
         zone->events[EVENT_TOP_HIT]++;
@@ -222,7 +231,8 @@ struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pag
     if (chunk.segment == NULL && !may_grow && zone->sibling->has_reserve)
         chunk = take(zone, zone->sibling, pages, alignment_pages, false);
     if (chunk.segment == NULL && may_grow)
-        chunk = is_full(zone, padded_pages) && add_segment(zone, padded_pages)
+        chunk = is_full(zone, padded_pages) &&
+                        add_segment(zone, pages_needed_at(GUARD_PAGES, pages, alignment_pages))
                     ? take(zone, zone, pages, alignment_pages, true)
                     : take(zone, zone->sibling, pages, alignment_pages, true);
     if (chunk.segment != NULL && !zone->is_for_slabs)
