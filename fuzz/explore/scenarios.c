@@ -256,13 +256,51 @@ static void resize_victim(void)
     EXPECT((uintptr_t)fuzzed_realloc((void *)victim, size + 2) == victim);
 }
 
+/* It gives up some pages, but keeps its chunk or its mapping. */
+static size_t trimmed_size(void)
+{
+    return size - size / 20;
+}
+
+static void trim_victim(void)
+{
+    EXPECT((uintptr_t)fuzzed_realloc((void *)victim, trimmed_size()) == victim);
+}
+
 /* The resize may come first, and then both calls are valid. */
-static void free_against_resizing(size_t bytes)
+static void free_against(size_t bytes, job *resize)
 {
     share_victim(bytes);
     session.on_report = accept_lost_race;
-    race(free_victim, resize_victim, NULL);
+    race(free_victim, resize, NULL);
     session.on_report = NULL;
+    model.frees++;
+}
+
+static void free_against_resizing(size_t bytes)
+{
+    free_against(bytes, resize_victim);
+}
+
+static void free_against_trimming(size_t bytes)
+{
+    free_against(bytes, trim_victim);
+}
+
+/* Unless one is reported, they come in some order. Then the block has one size and one seal, and what
+ * it gave up in between is wiped. */
+static void two_resizes(size_t bytes)
+{
+    share_victim(bytes);
+    session.on_report = accept_lost_race;
+    race(resize_victim, trim_victim, NULL);
+    session.on_report = NULL;
+    size_t final_size = fuzzed_malloc_usable_size((void *)victim);
+    EXPECT(final_size == size + 2 || final_size == trimmed_size());
+    for (size_t offset = trimmed_size(); offset < final_size; offset++)
+        EXPECT(((const uint8_t *)victim)[offset] == 0);
+    check_heap();
+    on_thread(0, free_victim);
     model.frees++;
 }
 
@@ -419,7 +457,7 @@ static void reserve_for_slabs(void)
 {
     config.ledger->window_start = round_up(config.ledger->window_start, UNIT_TABLE_BYTES);
     for (int try = 0; try < 64; try++) {
-        uintptr_t start = region_reserve(REGION_BYTES, REGION_BYTES, FOR_SLABS);
+        uintptr_t start = region_reserve(REGION_BYTES, REGION_BYTES, FOR_SEGMENT);
         EXPECT(start != 0 && unit_leaf_of(start) != NULL && unit_leaf_of(0) == NULL);
         region_unmap(start, REGION_BYTES);
         region_end(0);
@@ -609,6 +647,18 @@ static void patrol_shrink(size_t bytes)
     patrol_against(bytes, shrink, patrol_end_step);
 }
 
+/* The direct path wipes or purges the tail, with the old seal in it, and takes no lock. */
+static void trim_and_back(void)
+{
+    resize_in_place(trimmed_size());
+    resize_in_place(size);
+}
+
+static void patrol_trim(size_t bytes)
+{
+    patrol_against(bytes, trim_and_back, patrol_end_step);
+}
+
 /* A race may cast suspicion on any block. To begin there saves the preemptions that it takes. */
 static void confirm_suspicion(void)
 {
@@ -715,10 +765,17 @@ const struct scenario scenarios[] = {
     {"realloc-moves-huge",      free_against_moving,     HUGE,   {1, 2}, {2, 2}},
     {"realloc-stays-small",     free_against_resizing,   SHORT,  {2, 2}, {4, 3}},
     {"realloc-stays-large",     free_against_resizing,   LARGE,  {1, 2}, {2, 2}},
+    {"realloc-stays-huge",      free_against_resizing,   HUGE,   {2, 2}, {3, 2}},
+    {"realloc-trims-large",     free_against_trimming,   ROOMY,  {1, 2}, {2, 2}},
+    {"realloc-trims-huge",      free_against_trimming,   HUGE,   {1, 2}, {2, 2}},
+    {"realloc-twice-large",     two_resizes,             ROOMY,  {2, 2}, {3, 3}},
+    {"realloc-twice-huge",      two_resizes,             HUGE,   {2, 2}, {3, 3}},
     {"realloc-recycled",        realloc_recycled,        LONG,   {1, 2}, {2, 2}},
     {"publish-small",           publish_block,           SHORT,  {3, 3}, {6, 6}},
     {"publish-large",           publish_block,           LARGE,  {1, 2}, {2, 2}},
     {"publish-resized",         publish_resize,          SHORT,  {3, 3}, {5, 5}},
+    {"publish-resized-large",   publish_resize,          LARGE,  {2, 2}, {3, 3}},
+    {"publish-resized-huge",    publish_resize,          HUGE,   {2, 2}, {3, 3}},
     {"publish-slab",            publish_map_entry,       LONG,   {1, 2}, {2, 2}},
     {"publish-slab-tiny",       publish_map_entry,       TINY,   {1, 2}, {2, 2}},
     {"publish-segment",         publish_map_entry,       LARGE,  {1, 2}, {2, 2}},
@@ -745,10 +802,14 @@ const struct scenario scenarios[] = {
     {"patrol-free-sampled",     patrol_free,             SHORT,  {1, 2}, {2, 2}, "patrol=4096,guard_sample=1"},
     {"patrol-resize-small",     patrol_resize,           MIDDLE, {2, 2}, {2, 2}, "patrol=4096"},
     {"patrol-resize-large",     patrol_resize,           LARGE,  {1, 2}, {2, 2}, "patrol=4096"},
+    {"patrol-resize-huge",      patrol_resize,           HUGE,   {1, 2}, {2, 2}, "patrol=4096"},
+    {"patrol-trim-large",       patrol_trim,             ROOMY,  {1, 2}, {2, 2}, "patrol=4096"},
+    {"patrol-trim-huge",        patrol_trim,             HUGE,   {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-shrink-large",     patrol_shrink,           ROOMY,  {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-shrink-huge",      patrol_shrink,           HUGE,   {2, 2}, {2, 2}, "patrol=4096"},
     {"patrol-reissue",          patrol_reissue,          MIDDLE, {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-suspects-small",   patrol_suspects,         SHORT,  {1, 2}, {2, 2}},
+    {"patrol-suspects-large",   patrol_suspects,         LARGE,  {1, 2}, {2, 2}},
     {"patrol-suspects-huge",    patrol_suspects,         HUGE,   {1, 2}, {2, 2}},
     {"patrol-new-arena",        patrol_new_arena,        LONG,   {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-exit-brief",       patrol_exit,             MIDDLE, {1, 2}, {2, 2}, "exit_check=1"},
