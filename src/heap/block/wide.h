@@ -111,4 +111,7 @@ static ALWAYS_INLINE void large_wipe_block(struct cache *cache, const struct blo
     wide_write_seal(wide_seal(block), 0);
     large_wipe(block->chunk, config.policy.checks_seals ? offset : 0, large_written_end(block),
                &cache->random);
+    /* That keeps the chunk's last page dirty, but a stale write is looked for on the block's. */
+    if (UNLIKELY(!config.policy.checks_seals))
+        large_note_used(block->chunk, size_above(offset + block->size, 1), offset + block->size);
 }
