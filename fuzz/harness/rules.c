@@ -329,11 +329,10 @@ static bool is_dirty(uintptr_t address)
 }
 
 /* Only dirty pages are checked for stale writes. */
-static void expect_dirty_ends(const struct before *before)
+static void expect_dirty_ends(const struct before *before, const struct held *block)
 {
-    struct range bytes = own_tally()->wiping.bytes;
     if (rules_can_read_freed(before) && effort_since(before).purges == 0)
-        EXPECT(is_dirty(bytes.start) && is_dirty(size_max(bytes.start, bytes.end - 1)));
+        EXPECT(is_dirty(block->address) && is_dirty(block->address + size_above(block->size, 1)));
 }
 
 /* Rule 3: each call, and each hold of a lock, purges a bounded amount. */
@@ -495,7 +494,7 @@ void rules_after_resize(const struct before *before, const struct held *block)
 
 void rules_after_release(const struct before *before, const struct held *block)
 {
-    expect_dirty_ends(before);
+    expect_dirty_ends(before, block);
     end_call();
     expect_bounded_purge(before, block->size);
     expect_allowance_kept(before, may_be_cached(block->size));
