@@ -165,7 +165,7 @@ static void check_segment(struct segment *segment, struct found *found)
                found->stamped_slabs == segment->stamped_slabs,
            "a segment's page counts add up", page_address(segment, 0));
     expect(segment->empty_pages == 0 ||
-               (used_pages == 0 && segment->empty_pages <= segment->committed_pages),
+               (used_pages == 0 && segment->empty_pages == segment->committed_pages),
            "only an empty segment counts as empty", page_address(segment, 0));
     found->tally->idle_bytes += dirty_pages * PAGE_BYTES;
     found->tally->empty_bytes += segment->empty_pages * PAGE_BYTES;

@@ -17,10 +17,18 @@ static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
                      config.policy.system_page_bytes);
 }
 
+/* The offset in its chunk to which a large block's owner may have written. With seals unchecked,
+ * a write into the spare bytes is tolerated, and so has to be wiped. */
+static size_t written_end(const struct block *block)
+{
+    return config.policy.checks_seals ? block_span(block->start % PAGE_BYTES, block->size)
+                                      : large_capacity(block->chunk);
+}
+
 static ALWAYS_INLINE void forget_tail(struct cache *cache, const struct block *block, size_t size)
 {
     if (size < block->size && block->tier == TIER_LARGE)
-        large_wipe(block->chunk, block->start % PAGE_BYTES + size, large_written_end(block),
+        large_wipe(block->chunk, block->start % PAGE_BYTES + size, written_end(block),
                    &cache->random);
     else if (size < block->size)
         huge_forget_tail(block->huge, size, block->size);

@@ -130,6 +130,13 @@ void wide_verify_seal(uintptr_t start)
     seal_verify(block_seal(&block));
 }
 
+/* The wipe keeps the chunk's last page dirty, but a stale write is looked for on the block's. */
+void large_wipe_chunk(struct cache *cache, struct chunk chunk, size_t block_end)
+{
+    large_wipe(chunk, 0, large_capacity(chunk), &cache->random);
+    large_note_used(chunk, size_above(block_end, 1), block_end);
+}
+
 /* A real-time program locks its memory, sets M_MMAP_MAX to 0, and frees a long block to have a reserve. A
  * mapping's pages go back, and a chunk's wait in quarantine, so others must take their place. */
 static bool leaves_reserve(const struct block *block)

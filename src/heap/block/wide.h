@@ -97,21 +97,15 @@ static ALWAYS_INLINE uint64_t wide_claim(const struct block *block)
     return canary;
 }
 
-/* The offset in its chunk to which a large block's owner may have written. With seals unchecked,
- * a write into the spare bytes is tolerated, and so has to be wiped. */
-static ALWAYS_INLINE size_t large_written_end(const struct block *block)
-{
-    return config.policy.checks_seals ? block_span(block->start % PAGE_BYTES, block->size)
-                                      : large_capacity(block->chunk);
-}
+/* With seals unchecked, a write into the spare bytes is tolerated, and so has to be wiped. */
+void large_wipe_chunk(struct cache *cache, struct chunk chunk, size_t block_end);
 
 static ALWAYS_INLINE void large_wipe_block(struct cache *cache, const struct block *block)
 {
     size_t offset = block->start % PAGE_BYTES;
     wide_write_seal(wide_seal(block), 0);
-    large_wipe(block->chunk, config.policy.checks_seals ? offset : 0, large_written_end(block),
-               &cache->random);
-    /* That keeps the chunk's last page dirty, but a stale write is looked for on the block's. */
-    if (UNLIKELY(!config.policy.checks_seals))
-        large_note_used(block->chunk, size_above(offset + block->size, 1), offset + block->size);
+    if (LIKELY(config.policy.checks_seals))
+        large_wipe(block->chunk, offset, block_span(offset, block->size), &cache->random);
+    else
+        large_wipe_chunk(cache, block->chunk, offset + block->size);
 }
