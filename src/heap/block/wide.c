@@ -137,37 +137,25 @@ void large_wipe_chunk(struct cache *cache, struct chunk chunk, size_t block_end)
     large_note_used(chunk, size_above(block_end, 1), block_end);
 }
 
-/* A real-time program locks its memory, sets M_MMAP_MAX to 0, and frees a long block to have a reserve. A
- * mapping's pages go back, and a chunk's wait in quarantine, so others must take their place. */
-static bool leaves_reserve(const struct block *block)
-{
-    size_t page_bytes = config.policy.system_page_bytes;
-    return tuning_get(TUNING_MMAP_MAX) == 0 && block->size > RESERVE_MIN_BYTES &&
-           !discard_pages(round_up(block->start, page_bytes), page_bytes);
-}
-
-static void release(struct cache *cache, const struct block *block)
+void wide_free(struct cache *cache, const struct block *block)
 {
     if (block->tier == TIER_HUGE) {
         huge_close(block->huge);
         heap_lock(&config.huge->lock);
         huge_release(block->huge);
         heap_unlock(&config.huge->lock);
-        return;
+    } else {
+        large_wipe_block(cache, block);
+        uint32_t index = bin_for_chunk(chunk_pages(block->chunk));
+        if (index != NO_BIN && cache->bins[index].limit != 0)
+            cache_put(cache, index, (struct entry){.block = chunk_address(block->chunk)});
+        else
+            arena_give_large(block->chunk, 0);
     }
-    large_wipe_block(cache, block);
-    uint32_t index = bin_for_chunk(chunk_pages(block->chunk));
-    if (index != NO_BIN && cache->bins[index].limit != 0)
-        cache_put(cache, index, (struct entry){.block = chunk_address(block->chunk)});
-    else
-        arena_give_large(block->chunk, 0);
-}
-
-void wide_free(struct cache *cache, const struct block *block)
-{
-    bool is_reserve = leaves_reserve(block);
-    release(cache, block);
-    if (is_reserve)
+    /* A real-time program locks its memory, sets M_MMAP_MAX to 0, and frees a long block to have a reserve. A
+     * mapping's pages go back, and a chunk's wait in quarantine, so others must take their place. */
+    if (tuning_get(TUNING_MMAP_MAX) == 0 && block->size > RESERVE_MIN_BYTES &&
+        all_memory_is_locked())
         arena_reserve(cache->arena, size_min(block->size, tuning_get(TUNING_TRIM_THRESHOLD)));
 }
 
