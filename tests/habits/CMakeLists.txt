@@ -23,7 +23,7 @@ habit_tests(addresses_at_start 100000:8 PRESETS fast default)
 preset_tests(habit.small_data_limit sh -c "ulimit -d 2048 && exec \"$0\" addresses_at_start 20000 8"
     $<TARGET_FILE:habits> PRESETS fast default)
 habit_tests(zeroed_scratch 100000:5 800000:5 PRESETS fast default)
-habit_tests(zeroed_front 2097152:15 PRESETS fast default)
+habit_tests(zeroed_front 2097152:12 PRESETS fast default)
 habit_tests(used_at_the_back 2097152:5 PRESETS fast default)
 habit_tests(unused_after_filled 4194304:2 PRESETS default)
 habit_tests(move_untouched 16777216:1)

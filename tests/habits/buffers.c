@@ -42,7 +42,7 @@ double unused_after_filled(size_t size)
     double before = resident_mib();
     for (int round = 0; round < 4; round++)
         free(filled(size));
-    for (int round = 0; round < 3000; round++)
+    for (int round = 0; round < 10000; round++)
         free(malloc(size));
     double added = resident_mib() - before;
     return added > 0 ? added : 0;

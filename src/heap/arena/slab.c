@@ -9,6 +9,9 @@ enum {
     UNIT_PAGES = SLAB_UNIT_BYTES / PAGE_BYTES,
     /* From this many pages on, one call is cheaper than a fault for each. */
     POPULATE_MIN_PAGES = 3,
+    /* A class that has filled so many slabs will soon need the next pages too. */
+    AHEAD_MIN_SLABS = 4,
+    AHEAD_PAGES = 8,
     /* At the limit, so many slabs are searched for slots on pages that are dirty already. */
     LIMIT_TRIES = 4,
 };
@@ -116,6 +119,11 @@ static bool mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
     page = states_skip_alike(segment->dirty, page, end, false);
     if (page == end)
         return true;
+    bool prefaults = layout->stride <= WHOLE_CHECK_MAX_STRIDE;
+    if (prefaults && slab->owner->classes[slab->size_class].slab_count >= AHEAD_MIN_SLABS &&
+        config.policy.footprint_limit_bytes == SIZE_MAX)
+        end = (uint32_t)size_min(size_max(end, page + AHEAD_PAGES),
+                                 slab->page + chunk_pages(slab_chunk(slab)));
     uint32_t clean_pages = end - page - segment_count_dirty(segment, page, end - page);
     if (!footprint_charge(clean_pages * PAGE_BYTES))
         return false;
@@ -125,7 +133,7 @@ static bool mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
         for (; page < end && segment->dirty[page] == PAGE_CLEAN; page++)
             segment->dirty[page] = PAGE_DIRTY;
 
-        if (page > clean_from && layout->stride <= WHOLE_CHECK_MAX_STRIDE)
+        if (page > clean_from && prefaults)
             prefault(segment, clean_from, page - clean_from);
         page++;
     }

@@ -17,6 +17,8 @@ enum {
     PURGE_MIN_PAGES = 16,
     /* One free in this many forgets which pages were resident, since they may have fallen out of use. */
     FORGET_ODDS = 64,
+    /* The same until the kernel has next found pages absent. */
+    RARE_FORGET_ODDS = 256,
     /* After n answers in a row that pages are absent, the kernel is asked once in n + 1 frees. */
     MOST_ABSENCES = 31,
     EDGE_BYTES = 256,
@@ -75,11 +77,11 @@ static struct range without_resident_end(const struct segment *segment, struct r
 static struct range unknown_pages(struct segment *segment, struct range range, uint64_t random)
 {
     struct range clean = states_trim_dirty(segment->dirty, range);
-    bool forgets = random % FORGET_ODDS == 0;
+    uint32_t absences = load_relaxed(&segment->absences);
+    bool forgets = random % (absences == 0 ? RARE_FORGET_ODDS : FORGET_ODDS) == 0;
     if (!forgets && range_length(clean) < PURGE_MIN_PAGES)
         return clean;
-    uint32_t absences = load_relaxed(&segment->absences);
-    bool asks = !forgets && random / FORGET_ODDS % (absences + 1) == 0;
+    bool asks = !forgets && random / RARE_FORGET_ODDS % (absences + 1) == 0;
     range = without_resident_end(segment, forgets ? range : clean, true, asks);
     range = without_resident_end(segment, range, false, asks);
     /* If it was a mistake to forget, the next free is to find out. */
