@@ -75,7 +75,7 @@ void hopeless_request(size_t size)
     expect_refusal_in_vain(1024 * MIB, 1, NULL);
 }
 
-/* Under limit=64M. A request that free memory can satisfy leaves the quarantines, and one that
+/* Under limit=64M, and as high a trim_threshold. A request that free memory can satisfy leaves the quarantines, and one that
  * needs them gets them. */
 void quarantines_go_last(size_t size)
 {
