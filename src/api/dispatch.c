@@ -176,7 +176,8 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
     struct block block = block_claim(pointer, claim);
     size_t copied_bytes = size_min(destination.size, block.size);
     if (copied_bytes != 0)
-        copy_sparse((uintptr_t)destination.start, pointer, copied_bytes);
+        copy_sparse((uintptr_t)destination.start, pointer, copied_bytes,
+                    region_of((uintptr_t)destination.start)->is_huge);
     mark_copied(destination.start, copied_bytes);
     PROBE(free_slow, pointer, block.size);
     if (UNLIKELY(trace != NULL))

@@ -80,11 +80,12 @@ void hopeless_request(size_t size)
 void quarantines_go_last(size_t size)
 {
     free_all(allocate_all(40000, 1000), 40000);
+    assert(malloc(size)); /* which keeps the slab */
     char *freed = filled(size, 'x');
     free(freed);
     void *big = malloc(HUGE_SIZE);
     assert(big && heap_stats().quarantined_bytes >= size);
-    for (int i = 0; i < 8; i++)
+    for (int i = 0; i < (size < KIB ? 2000 : 8); i++)
         assert(malloc(size) != freed);
     free(filled(12 * MIB, 'x'));
     assert(malloc(13 * MIB));

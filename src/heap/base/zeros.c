@@ -20,12 +20,12 @@ void wipe_sparse(uintptr_t start, size_t length)
     }
 }
 
-void copy_sparse(uintptr_t to, uintptr_t from, size_t length)
+void copy_sparse(uintptr_t to, uintptr_t from, size_t length, bool is_to_fresh)
 {
     size_t copied = 0;
     for (size_t at = 0, piece; at < length; at += piece) {
         piece = bytes_in_page(to + at, length - at);
-        if (page_has_data(from + at, piece) || page_has_data(to + at, piece))
+        if (page_has_data(from + at, piece) || (!is_to_fresh && page_has_data(to + at, piece)))
             continue;
         memcpy((void *)(to + copied), (const void *)(from + copied), at - copied);
         copied = at + piece;

@@ -16,8 +16,8 @@ static inline bool bytes_are_zero(uintptr_t start, size_t length)
 /* Clears the pages that are not zero already, so that untouched ones do not become resident. */
 void wipe_sparse(uintptr_t start, size_t length);
 
-/* Copies, except between pages that are both zero already, for the same reason. */
-void copy_sparse(uintptr_t to, uintptr_t from, size_t length);
+/* Copies, except between pages that are both zero already, for the same reason. Fresh ones need no look. */
+void copy_sparse(uintptr_t to, uintptr_t from, size_t length, bool is_to_fresh);
 
 /* Reports a write after free in a range that is not zero. `block` is its last owner, or 0. */
 COLD _Noreturn void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
