@@ -8,7 +8,7 @@
 /* The faults for each hundred pages that are written, once the habit has settled. */
 static double faults_in_use(size_t size, size_t offset, size_t length, int value)
 {
-    const int rounds = 1000;
+    const int rounds = 4000;
     double before = 0;
     for (int round = -rounds / 10; round < rounds; round++) {
         before = round == 0 ? page_faults() : before;
