@@ -18,7 +18,7 @@ void free(void *block)
     if (block && !(((size_t *)block)[-1] & IS_MMAPPED)) {
         char *first = start + -(uintptr_t)start % PAGE_BYTES,
              *last = end - (uintptr_t)end % PAGE_BYTES;
-        if (PURGES && first < last && madvise(first, (size_t)(last - first), MADV_DONTNEED) == 0) {
+        if (first < last && PURGES && madvise(first, (size_t)(last - first), MADV_DONTNEED) == 0) {
             explicit_bzero(last, (size_t)(end - last));
             end = first;
         }

@@ -82,25 +82,31 @@ static void cycle(struct stream *stream, char **blocks)
 }
 
 static pthread_barrier_t phase_ended;
+static struct actor {
+    pthread_t thread;
+    char **blocks;
+    double seconds_per_block;
+} actors[MOST_THREADS];
 
-/* Leaves the seconds that a block took. The clock is a system call, so it is read ever more rarely. */
-static void *act(void *result)
+/* The clock is a system call, so it is read ever more rarely. */
+static void *act(void *argument)
 {
-    struct stream stream = {(uintptr_t)result % 4096, 0};
-    char **blocks = checked(calloc(habit.blocks, sizeof *blocks));
+    struct actor *actor = argument;
+    struct stream stream = {(uint64_t)(actor - actors), 0};
+    actor->blocks = checked(calloc(habit.blocks, sizeof *actor->blocks));
     for (int phase = 0; phase < 2; phase++) {
         double start = seconds(CLOCK_THREAD_CPUTIME_ID), taken = 0;
         size_t cycles = 0;
         for (size_t goal = LEAST_CYCLES;
              taken < SHARED_SECONDS / (double)habit.threads + OWN_SECONDS; goal += goal / 2) {
             for (; cycles < goal; cycles++)
-                cycle(&stream, blocks);
+                cycle(&stream, actor->blocks);
             taken = seconds(CLOCK_THREAD_CPUTIME_ID) - start;
         }
-        *(double *)result = taken / (double)(cycles * habit.blocks);
+        actor->seconds_per_block = taken / (double)(cycles * habit.blocks);
         pthread_barrier_wait(&phase_ended);
     }
-    return blocks;
+    return NULL;
 }
 
 static int choice(const char *const *names, const char *name)
@@ -149,16 +155,15 @@ int main(int argc, char **argv)
                                            : clamped(HELD_BYTES / habit.size, 1, MOST_HELD_BLOCKS);
     habit.blocks = habit.blocks / habit.threads + 1;
 
-    pthread_t threads[MOST_THREADS];
-    double results[MOST_THREADS], sum = 0;
+    double sum = 0;
     pthread_barrier_init(&phase_ended, NULL, (unsigned)habit.threads);
     for (size_t i = 1; i < habit.threads; i++)
-        threads[i] = start_thread(act, &results[i]);
-    act(&results[0]);
+        actors[i].thread = start_thread(act, &actors[i]);
+    act(&actors[0]);
     for (size_t i = 0; i < habit.threads; i++) {
         if (i != 0)
-            pthread_join(threads[i], NULL);
-        sum += results[i];
+            pthread_join(actors[i].thread, NULL);
+        sum += actors[i].seconds_per_block;
     }
     printf("%.1f %lu\n", sum / (double)habit.threads * 1e9, peak_kib());
     return 0;
