@@ -7,6 +7,7 @@
 enum {
     M_TRIM_THRESHOLD = -1,
     M_MMAP_THRESHOLD = -3,
+    M_MMAP_MAX = -4,
     M_ARENA_MAX = -8
 };
 #define MALLINFO_FIELDS                                                                            \
