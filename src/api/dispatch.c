@@ -166,6 +166,13 @@ void *allocate_plain(size_t size, const struct entry_point *from, const void *ca
     return LIKELY(block != NULL) ? block : allocate_slowly(size, size, MIN_ALIGNMENT, from, caller);
 }
 
+/* Another thread's report may have wrecked the heap in mid-call, and the block then lies in no region. */
+static bool has_own_mapping(const void *block)
+{
+    const struct region *region = region_of((uintptr_t)block);
+    return region == NULL || region->is_huge;
+}
+
 /* `trace` is NULL unless the block is watched. Its note must be closed before another thread can
  * get its address. Returns the weight that the sweep is owed. Its frame is its own, to be scrubbed. */
 static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t pointer,
@@ -177,7 +184,7 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
     size_t copied_bytes = size_min(destination.size, block.size);
     if (copied_bytes != 0)
         copy_sparse((uintptr_t)destination.start, pointer, copied_bytes,
-                    region_of((uintptr_t)destination.start)->is_huge);
+                    has_own_mapping(destination.start));
     mark_copied(destination.start, copied_bytes);
     PROBE(free_slow, pointer, block.size);
     if (UNLIKELY(trace != NULL))

@@ -414,6 +414,12 @@ class Handlers(Case):
                     )
                     self.assertEqual(result.stderr.count("redoubt: "), 1, result)
 
+    def test_a_report_may_come_in_the_middle_of_another_threads_realloc(self):
+        for _ in range(50):
+            words = preloaded(SERVICE, "churn", "reporter", "stale_write")
+            result = self.run_command(*words, options="arenas=4")
+            self.assertEqual((result.returncode, result.stdout), (42, "crash reported\n"), result)
+
     def test_other_threads_let_the_crash_reporter_finish(self):
         for meanwhile in ((), ("double_free",), ("stale_write",)):
             result = self.run_command(*preloaded(SERVICE, "slow_crash", *meanwhile))
