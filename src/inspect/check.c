@@ -195,11 +195,12 @@ static void check_huge(struct tally *tally)
     for (const struct guarded_pool *pool = config.huge->pools.mapped; pool != NULL;
          pool = pool->next)
         used_slots -= pool->used_slots;
-    /* A thread that a fork has lost, or set aside, may have claimed one to resize it. */
-    expect(!tally->is_complete || (live_bytes == config.huge->live_bytes &&
-                                   freed_count == config.huge->quarantine.count &&
-                                   isolated_count == config.huge->live_isolated &&
-                                   used_slots == 0 && live_pooled == config.huge->live_pooled),
+    /* A thread that a fork has lost, or set aside, may have claimed one to resize it. That is never a sampled one. */
+    bool has_none_claimed =
+        live_bytes == config.huge->live_bytes && freed_count == config.huge->quarantine.count;
+    expect((has_none_claimed || !tally->is_complete) &&
+               isolated_count == config.huge->live_isolated && used_slots == 0 &&
+               live_pooled == config.huge->live_pooled,
            "the huge blocks' counts add up", 0);
     expect(tuning_get(TUNING_MMAP_THRESHOLD) <= config.policy.segment_bytes / 2,
            "a block above half a segment is huge", 0);
