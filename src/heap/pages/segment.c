@@ -19,10 +19,8 @@ static void set_committed(struct segment *segment, uint32_t pages)
     metadata_use((size_t)(pages - segment->committed_pages) * METADATA_BYTES_PER_PAGE);
     add_relaxed(&config.ledger->committed_bytes, (pages - segment->committed_pages) * PAGE_BYTES);
     /* A request may commit pages of an empty segment, and then fail. */
-    if (segment->empty_pages != 0) {
-        add_relaxed(&config.ledger->empty_bytes, (pages - segment->empty_pages) * PAGE_BYTES);
-        segment->empty_pages = pages;
-    }
+    if (segment->empty_pages != 0)
+        count_empty(segment, pages);
     segment->committed_pages = pages;
 }
 

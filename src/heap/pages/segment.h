@@ -129,6 +129,15 @@ static inline bool segment_is_mapped(const struct segment *segment)
     return segment->tiles.tags.page_count != 0;
 }
 
+/* Sets the segment's part of the ledger's empty_bytes. */
+static inline void count_empty(struct segment *segment, uint32_t pages)
+{
+    if (pages != segment->empty_pages)
+        add_relaxed(&config.ledger->empty_bytes,
+                    ((size_t)pages - segment->empty_pages) * PAGE_BYTES);
+    segment->empty_pages = pages;
+}
+
 /* Gives a vacant record a reservation of `bytes`, a power of two, or else a shorter one that has room
  * for a chunk of `pages`. */
 bool segment_map(struct segment *segment, size_t bytes, uint32_t pages);

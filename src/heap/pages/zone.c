@@ -28,14 +28,6 @@ static void attach(struct zone *zone, struct chunk chunk, bool as_top)
                   as_top);
 }
 
-static void count_empty(struct segment *segment, uint32_t pages)
-{
-    if (pages != segment->empty_pages)
-        add_relaxed(&config.ledger->empty_bytes,
-                    ((size_t)pages - segment->empty_pages) * PAGE_BYTES);
-    segment->empty_pages = pages;
-}
-
 static struct chunk find_listed(struct zone *zone, uint32_t pages)
 {
     static const uint8_t hits[] = {
