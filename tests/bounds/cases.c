@@ -93,7 +93,8 @@ static void accounts(void)
     expect_report(memset(empty, 0, 1), "overflow in memset: pointer %p, block size 0",
                   (void *)empty);
     char *large = malloc(LARGE_SIZE);
-    expect_report(memset(large + 4 * LARGE_SIZE, 0, 1), "invalid pointer in memset");
+    /* No farther than a segment's last guard reaches, since what follows is foreign. */
+    expect_report(memset(large + LARGE_SIZE + 48 * KIB, 0, 1), "invalid pointer in memset");
     /* A count whose bytes wrap around to few. */
     expect_report(wmemset((wchar_t *)large, 0, SIZE_MAX / 4 + 2), "overflow in wmemset");
     expect_report((void)!fread(large, SIZE_MAX / 2 + 2, 2, stdin), "short buffer in fread");
