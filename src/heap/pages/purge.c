@@ -10,16 +10,6 @@ enum {
     PAGES_PER_LOOK = 16,
 };
 
-void pages_verify_zero(const struct segment *segment, uint32_t page, uint32_t pages)
-{
-    if (config.policy.check_freed == CHECK_FREED_NEVER)
-        return;
-    for (uint32_t end = page + pages; page < end; page++) {
-        if (segment->dirty[page] != PAGE_CLEAN)
-            verify_zero(page_address(segment, page), PAGE_BYTES, 0);
-    }
-}
-
 void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t block)
 {
     for (size_t to = from + bytes, length; from < to; from += length) {
@@ -27,6 +17,12 @@ void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t
         if (chunk.segment->dirty[chunk.page + from / PAGE_BYTES] != PAGE_CLEAN)
             verify_zero(chunk_address(chunk) + from, length, block);
     }
+}
+
+void pages_verify_zero(struct segment *segment, uint32_t page, uint32_t pages)
+{
+    if (config.policy.check_freed != CHECK_FREED_NEVER)
+        chunk_verify_dirty((struct chunk){segment, page}, 0, pages * PAGE_BYTES, 0);
 }
 
 uint32_t pages_purge(struct segment *segment, uint32_t page, uint32_t end, struct purge *purge)

@@ -32,7 +32,7 @@ static inline bool purge_goes_on(const struct purge *purge)
 }
 
 /* Reports a write after free in the dirty pages of a range, if the options ask for that check. */
-void pages_verify_zero(const struct segment *segment, uint32_t page, uint32_t pages);
+void pages_verify_zero(struct segment *segment, uint32_t page, uint32_t pages);
 
 /* The same for what is dirty of some bytes in a chunk, whatever the options. `block` may be 0. */
 void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t block);

@@ -210,23 +210,17 @@ static struct chunk take(struct zone *taker, struct zone *zone, uint32_t pages,
     return carve(chunk, lead_pages, pages, taker->is_for_slabs);
 }
 
-/* Whether another segment would be of use, which it is not where the top has room. */
-static bool is_full(const struct zone *zone, uint32_t pages)
-{
-    return zone->free.top == 0 || chunk_pages(node_chunk(zone, (uint32_t)zone->free.top)) < pages;
-}
-
 struct chunk zone_take(struct zone *zone, uint32_t pages, uint32_t alignment_pages, bool may_grow)
 {
-    uint32_t padded_pages = pages + alignment_pages - 1;
     struct chunk chunk = take(zone, zone, pages, alignment_pages, may_grow);
-    if (chunk.segment == NULL && !may_grow && zone->sibling->has_reserve)
-        chunk = take(zone, zone->sibling, pages, alignment_pages, false);
-    if (chunk.segment == NULL && may_grow)
-        chunk = is_full(zone, padded_pages) &&
-                        add_segment(zone, pages_needed_at(GUARD_PAGES, pages, alignment_pages))
-                    ? take(zone, zone, pages, alignment_pages, true)
-                    : take(zone, zone->sibling, pages, alignment_pages, true);
+    if (chunk.segment == NULL && (may_grow || zone->sibling->has_reserve)) {
+        /* Where the top has room, it is memory that is short, and not a segment. */
+        struct chunk top = chunk_or_none(zone, zone->free.top);
+        bool has_grown = may_grow &&
+                         (top.segment == NULL || chunk_pages(top) < pages + alignment_pages - 1) &&
+                         add_segment(zone, pages_needed_at(GUARD_PAGES, pages, alignment_pages));
+        chunk = take(zone, has_grown ? zone : zone->sibling, pages, alignment_pages, may_grow);
+    }
     if (chunk.segment != NULL && !zone->is_for_slabs)
         note_reuse(zone, pages);
     return chunk;
