@@ -17,7 +17,7 @@ const char *redoubt_version(void);
  * value may be passed; nothing is read through it. */
 size_t redoubt_bytes_left(const void *pointer);
 
-/* Pauses the other threads' heap calls and checks every structure and every canary. Returns 0.
+/* Pauses the other threads' heap calls and checks every structure, canary and freed block. Returns 0.
  * Like any other detected misuse, a fault is reported and the process aborts. */
 int redoubt_check_heap(void);
 

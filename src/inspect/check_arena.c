@@ -3,6 +3,7 @@
 #include "heap/base/zeros.h"
 #include "heap/block/seal.h"
 #include "heap/pages/large_pages.h"
+#include "heap/pages/purge.h"
 
 /* What the walk over a zone's segments finds, to set against the zone's own counts. */
 struct found {
@@ -55,6 +56,9 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
                    : is_marked || !found->tally->is_complete,
                "a block is in exactly one place", block);
         marked += is_marked;
+        if (word != 0 && (is_marked || state_is_in_limbo(word)) &&
+            config.policy.check_freed != CHECK_FREED_NEVER)
+            chunk_verify_dirty(chunk, block - 1 - start, layout->stride, block);
         if (!state_is_live(word))
             continue;
         expect(state_detail(word) >= SLOT_SPARE_BYTES && state_detail(word) <= layout->stride,
@@ -108,6 +112,11 @@ static uint32_t check_kind(struct chunk chunk, struct found *found)
     }
     expect(!state_is_live(load_acquire(&chunk.segment->state[chunk.page])),
            "a free chunk is not live", chunk_address(chunk));
+    /* The wipe rule: what was freed and not purged is zero. */
+    if (chunk_is_free(chunk))
+        pages_verify_zero(chunk.segment, chunk.page, chunk_pages(chunk));
+    else if (kind != CHUNK_GAP && config.policy.check_freed != CHECK_FREED_NEVER)
+        large_verify(chunk, true, NULL);
     if (kind == CHUNK_LISTED)
         return free_list_of(chunk_pages(chunk));
     if (chunk_is_in_limbo(chunk)) {

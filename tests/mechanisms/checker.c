@@ -118,6 +118,31 @@ static void expect_reports(struct damage *damages, size_t count)
     }
 }
 
+static void write_after_free(void *size)
+{
+    char *volatile block = filled(*(const size_t *)size, 'x');
+    free(block);
+    block[*(const size_t *)size / 2] = 'x'; // NOLINT(clang-analyzer-unix.Malloc): that is the bug
+}
+
+static void write_to_a_free_chunk(void *size)
+{
+    char *volatile block = filled(*(const size_t *)size, 'x');
+    give_back(block);
+    block[*(const size_t *)size / 2] = 'x';
+}
+
+TEST(freed_memory_that_is_not_wiped)
+{
+    struct damage damages[] = {
+        {write_after_free, &(size_t){24}, "write after free"},
+        {write_after_free, &(size_t){12000}, "write after free"},
+        {write_after_free, &(size_t){40000}, "write after free"},
+        {write_to_a_free_chunk, &(size_t){40000}, "write after free"},
+    };
+    expect_reports(damages, COUNT(damages));
+}
+
 TEST(broken_canaries_and_fences)
 {
     struct damage damages[] = {
@@ -222,6 +247,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(broken_canaries_and_fences),
+        cmocka_unit_test(freed_memory_that_is_not_wiped),
         cmocka_unit_test(damaged_chunks_and_bins),
         cmocka_unit_test(damaged_slabs_and_caches),
         cmocka_unit_test(counters_that_do_not_add_up),
