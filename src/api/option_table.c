@@ -82,7 +82,7 @@ const struct option option_table[] = {
     {FIELD(membarrier), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),
      "use membarrier to reach other threads' caches; without it that takes 30 ms"},
     {FIELD(getrusage), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),
-     "use getrusage to learn whether a long freed block was in use; without it all of one is read"},
+     "use getrusage to learn whether a long freed block was in use; without it most of one is read"},
     {FIELD(light_guards), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),
      "use MADV_GUARD_INSTALL where the kernel has it; gdb's gcore cannot read past such a guard"},
 
