@@ -122,6 +122,10 @@ endforeach()
 preset_tests(situation.stress_small_limits situations stress 5000
     OPTIONS arenas=2,cache_budget=256K,quarantine_bytes=64K,trim_threshold=0,decay_ms=1,mmap_threshold=1M)
 
+test_program(correct situations/correct.c)
+preset_tests(correct.shrink_when_full correct shrink_when_full OPTIONS limit=100M)
+preset_tests(correct.shrink_sampled_when_full correct shrink_when_full OPTIONS limit=100M,guard_sample=2 PRESETS default)
+
 test_program(early situations/early.c)
 preset_tests(situation.early early)
 # Only the shared library's constructor can run ahead of .preinit_array.

@@ -9,6 +9,7 @@
 
 #include "pure/size_class.h"
 #include "pure/size_math.h"
+#include "pure/state_word.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -175,9 +176,17 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
         stale_drop(place);
     cell->block = old;
     if (address == 0) {
+        EXPECT(size > old.size);
         expect_reason_to_fail(&before, size);
         own(cell, old);
         return;
+    }
+    /* A block that had to stay in its slot may be longer than was asked. */
+    if (address == old.address && size + STATE_DETAIL_LIMIT <= STRIDE_MAX_BYTES && size <= old.size &&
+        (actor->refusals > before.refusals || session.options.limit != 0)) {
+        size_t usable = fuzzed_malloc_usable_size((void *)address);
+        EXPECT(size <= usable && usable <= old.size);
+        size = usable;
     }
     if (address != old.address) {
         count_move(old.size, size);

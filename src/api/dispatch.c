@@ -227,10 +227,10 @@ void dispatch_free(const struct call *call, void *pointer, const struct claim *c
 }
 
 /* Leaves the section. */
-static bool resize(struct cache *cache, struct block *block, size_t size)
+static bool resize(struct cache *cache, struct block *block, size_t size, bool must_stay)
 {
     size_t change = size_max(size, block->size) - size_min(size, block->size);
-    bool is_resized = block_resize(cache, block, size);
+    bool is_resized = block_resize(cache, block, size, must_stay);
     leave(cache, change, false);
     background_note_call(false);
     return is_resized;
@@ -240,7 +240,7 @@ static bool resize(struct cache *cache, struct block *block, size_t size)
  * the same powers of two, keeps its weight in the profile; otherwise a buffer that grows by small
  * steps would be sampled at each one. Leaves the section. */
 static bool resize_watching(const struct call *call, struct cache *cache, struct block *block,
-                            size_t size, const struct trace *trace)
+                            size_t size, bool must_stay, const struct trace *trace)
 {
     uintptr_t old_start = block->start;
     bool keeps_weight = block->tier == TIER_SMALL || (size ^ block->size) < (size & block->size);
@@ -249,7 +249,7 @@ static bool resize_watching(const struct call *call, struct cache *cache, struct
     if (sample.weight != 0)
         block->word = state_make(state_family(block->word), true, state_detail(block->word),
                                  state_size(block->word));
-    bool is_resized = resize(cache, block, size);
+    bool is_resized = resize(cache, block, size, must_stay);
     if (!is_resized || !state_is_watched(block->word))
         return is_resized;
     sample.is_guarded = block_is_isolated(block);
@@ -266,13 +266,13 @@ static bool resize_watching(const struct call *call, struct cache *cache, struct
 }
 
 /* `*block` describes the block afterwards, whether it has the new size or still the old. */
-static bool try_resize(const struct call *call, uintptr_t pointer, size_t size,
+static bool try_resize(const struct call *call, uintptr_t pointer, size_t size, bool must_stay,
                        const struct trace *trace, struct block *block)
 {
     struct cache *cache = enter(call, cache_for_allocation);
     *block = block_claim(pointer, &(struct claim){.family = FAMILY_MALLOC});
-    return is_watching() ? resize_watching(call, cache, block, size, trace)
-                         : resize(cache, block, size);
+    return is_watching() ? resize_watching(call, cache, block, size, must_stay, trace)
+                         : resize(cache, block, size, must_stay);
 }
 
 void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
@@ -289,36 +289,24 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
                                                                                    : NULL;
     struct block block;
     PROBE(reallocate_slow, pointer, size);
-    if (try_resize(call, (uintptr_t)pointer, size, trace, &block))
+    if (try_resize(call, (uintptr_t)pointer, size, false, trace, &block))
         return (void *)block.start;
-    void *moved =
-        allocate(call, (struct request){.size = size,
-                                        .replaced_bytes = block.tier != TIER_SMALL ? block.size : 0,
-                                        .capacity = capacity_to_move(block.size, size),
-                                        .family = FAMILY_MALLOC,
-                                        .growing = size > block.size});
+    struct request request = {size, capacity_to_move(block.size, size), MIN_ALIGNMENT, FAMILY_MALLOC,
+                              .growing = size > block.size,
+                              .replaced_bytes = block.tier != TIER_SMALL ? block.size : 0};
+    /* A block that shrinks can stay, so its move is worth no remedy. */
+    void *moved = request.growing ? allocate(call, request) : (void *)try_allocate(call, &request);
     if (moved != NULL) {
         release(call, (uintptr_t)pointer, &(struct claim){.family = FAMILY_MALLOC}, trace,
                 (struct destination){moved, size});
         return moved;
     }
     /* The room that was made for a second block may be enough for this one to grow. */
-    if (try_resize(call, (uintptr_t)pointer, size, trace, &block))
+    if (try_resize(call, (uintptr_t)pointer, size, size <= block.size, trace, &block))
         return (void *)block.start;
     if (trace != NULL)
         watch_kept(block.start, block.size, call->caller);
     return refuse(size);
-}
-
-/* The claim keeps a racing free from wiping the seal while it is read. */
-void dispatch_keep(const struct call *call, void *pointer)
-{
-    if (!begin_with_block(call->name, pointer))
-        return;
-    struct cache *cache = enter(call, cache_for_free);
-    struct block block = block_claim((uintptr_t)pointer, &(struct claim){.family = FAMILY_MALLOC});
-    block_restore(&block);
-    cache_leave(cache);
 }
 
 size_t dispatch_usable_size(const void *pointer)

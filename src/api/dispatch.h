@@ -58,7 +58,4 @@ void dispatch_free(const struct call *call, void *pointer, const struct claim *c
 void dispatch_move(const struct call *call, void *pointer, const struct claim *claim,
                    struct destination destination);
 
-/* Checks a block as a realloc does, and leaves it with its owner. */
-void dispatch_keep(const struct call *call, void *pointer);
-
 size_t dispatch_usable_size(const void *pointer);

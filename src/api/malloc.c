@@ -91,26 +91,18 @@ EXPORT void *calloc(size_t count, size_t element_bytes)
     return block != NULL ? memset(block, 0, size) : NULL;
 }
 
-/* A program that is out of memory may never free the block, so its seal is checked now. */
-static NEVER_INLINE void *realloc_failed(void *pointer, const void *caller)
-{
-    dispatch_keep(&(struct call){.name = "realloc", .caller = caller}, pointer);
-    errno = ENOMEM;
-    return NULL;
-}
-
-static ALWAYS_INLINE void *allocate_for_realloc(size_t size, size_t capacity, const void *caller)
+static ALWAYS_INLINE void *try_allocate_for_realloc(size_t size, size_t capacity)
 {
     void *block = fast_allocate(size, capacity, &from_realloc);
-    return block != NULL
-               ? block
-               : allocate_out_of_line(size, capacity, MIN_ALIGNMENT, &from_realloc, caller);
+    return block != NULL ? block : turn_and_allocate(size, capacity, MIN_ALIGNMENT, &from_realloc);
 }
 
 EXPORT void *realloc(void *pointer, size_t size)
 {
-    if (pointer == NULL)
-        return allocate_for_realloc(size, size, CALLER());
+    if (pointer == NULL) {
+        void *block = fast_allocate(size, size, &from_realloc);
+        return block != NULL ? block : allocate_plain(size, &from_realloc, CALLER());
+    }
     if (size == 0) {
         release(pointer, 0, &from_realloc, CALLER());
         return NULL;
@@ -120,12 +112,9 @@ EXPORT void *realloc(void *pointer, size_t size)
     if (result == RESIZE_DONE || (result == RESIZE_SLOWLY && resize_in_pages(pointer, size)))
         return pointer;
     struct call call = {.name = "realloc", .caller = CALLER()};
-    if (result == RESIZE_SLOWLY)
-        return dispatch_reallocate(&call, pointer, size);
-    struct destination moved = {
-        allocate_for_realloc(size, capacity_to_move(old_size, size), CALLER()), size};
+    struct destination moved = {result == RESIZE_BY_MOVING ? try_allocate_for_realloc(size, capacity_to_move(old_size, size)) : NULL, size};
     if (moved.start == NULL)
-        return realloc_failed(pointer, CALLER());
+        return dispatch_reallocate(&call, pointer, size);
     if (!fast_free(pointer, 0, &from_realloc, moved) &&
         !(config.policy.sweeps && limbo_try_admit(pointer, 0, &from_realloc, moved)))
         dispatch_move(&call, pointer, &(struct claim){.family = FAMILY_MALLOC}, moved);

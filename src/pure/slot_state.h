@@ -21,6 +21,18 @@ static inline bool slot_keeps(uint32_t stride, size_t old_size, size_t size)
            old_size < size + stride / 4 + MIN_ALIGNMENT;
 }
 
+/* The size to record for a block that shrinks and must stay in its slot. At the greatest slack that a state
+ * word holds, the block may be shorter than the word says. */
+/*@ requires size: is_stride(stride) && holds(stride, size);
+    assigns \nothing;
+    ensures taken: slot_takes(stride, \result) && size <= \result;
+    ensures exact: \result == size || stride - \result == STATE_DETAIL_LIMIT - 1; */
+static inline size_t slot_least_size(uint32_t stride, size_t size)
+{
+    REQUIRE(stride_holds(stride, size));
+    return size_max(size, size_above(stride, STATE_DETAIL_LIMIT - 1));
+}
+
 /*@ requires family: FAMILY_NONE < family <= FAMILY_NEW_ARRAY;
     requires size: slot_takes(stride, size);
     assigns \nothing;

@@ -28,7 +28,9 @@ static void check_claim(const struct block *block, const struct claim *claim)
         block_reject(MISUSE_FAMILY_MISMATCH, block->start, block, 0);
     if (!config.policy.checks_size)
         return;
-    if (claim->has_size && claim->size != block->size)
+    if (claim->has_size && claim->size != block->size &&
+        !(block->tier == TIER_SMALL && claim->size < block->size &&
+          slot_least_size(block->slot.stride, claim->size) == block->size))
         block_reject(MISUSE_SIZE_MISMATCH, block->start, block, claim->size);
     if (claim->alignment != 0 && block->start % claim->alignment != 0)
         block_reject(MISUSE_ALIGNMENT_MISMATCH, block->start, block, claim->alignment);
@@ -57,23 +59,18 @@ void block_free(struct cache *cache, const struct block *block)
     cache_leave_for_class(cache, serving);
 }
 
-void block_restore(const struct block *block)
+bool block_resize(struct cache *cache, struct block *block, size_t size, bool must_stay)
 {
-    if (block->tier == TIER_SMALL)
+    bool is_resized = block->tier == TIER_SMALL
+                          ? must_stay || slot_keeps(block->slot.stride, block->size, size)
+                          : wide_resize(cache, block, size, must_stay);
+    if (!is_resized && block->tier == TIER_SMALL)
         store_release(block->slot.state, (uint16_t)block->word);
-    else
+    else if (!is_resized)
         store_release(wide_state(block), block->word);
-}
-
-bool block_resize(struct cache *cache, struct block *block, size_t size)
-{
-    bool is_resized = block->tier == TIER_SMALL ? slot_keeps(block->slot.stride, block->size, size)
-                                                : wide_resize(cache, block, size);
-    if (!is_resized)
-        block_restore(block);
     else if (block->tier == TIER_SMALL)
-        small_resize(small_entry(&block->slot, block->start), block->slot.stride, block->size, size,
-                     state_is_watched(block->word));
+        small_resize(small_entry(&block->slot, block->start), block->slot.stride, block->size,
+                     slot_least_size(block->slot.stride, size), state_is_watched(block->word));
     cache->counts.events[EVENT_RESIZE_IN_PLACE] += is_resized;
     return is_resized;
 }

@@ -15,14 +15,13 @@ static ALWAYS_INLINE uint32_t bin_for(size_t capacity, size_t alignment)
 uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index);
 
 /* Validates the pointer and the claim, takes the block from its owner, and checks its seal. One of
- * the next three must follow. */
+ * the next two must follow. */
 struct block block_claim(uintptr_t pointer, const struct claim *claim);
 /* Wipes the block and puts it in quarantine. */
 void block_free(struct cache *cache, const struct block *block);
-/* Gives the block back to its owner, with `block->word` as its state. */
-void block_restore(const struct block *block);
-/* Changes its size if that needs no copy, and otherwise restores it. A huge block may move. */
-bool block_resize(struct cache *cache, struct block *block, size_t size);
+/* Changes its size if that needs no copy, and otherwise makes it live again with `block->word`. A huge block
+ * may move. With `must_stay`, which is for one that does not grow, it succeeds however much room is left unused. */
+bool block_resize(struct cache *cache, struct block *block, size_t size, bool must_stay);
 
 /* The new block of a realloc that moves. It gets its contents only once the old block is claimed:
  * until then a racing free could have the old one unmapped in mid-copy. */

@@ -17,6 +17,15 @@ static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
                      config.policy.system_page_bytes);
 }
 
+/* The same for a block that shrinks, and has nowhere to go. A guard or a pool's slot keeps its place. */
+static size_t plan_to_stay(const struct block *block, size_t size)
+{
+    if (block->tier == TIER_HUGE)
+        return block->huge->pool != NULL ? huge_capacity(block->huge) : size;
+    return config.policy.large_guard_pages != 0 ? chunk_pages(block->chunk)
+                                                : block_pages(block->start % PAGE_BYTES, size);
+}
+
 /* The offset in its chunk to which a large block's owner may have written. With seals unchecked,
  * a write into the spare bytes is tolerated, and so has to be wiped. */
 static size_t written_end(const struct block *block)
@@ -64,9 +73,9 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size, s
     return true;
 }
 
-bool wide_resize(struct cache *cache, struct block *block, size_t size)
+bool wide_resize(struct cache *cache, struct block *block, size_t size, bool must_stay)
 {
-    size_t planned = size <= REQUEST_MAX_BYTES / 2 ? plan(block, size) : 0;
+    size_t planned = must_stay ? plan_to_stay(block, size) : size <= REQUEST_MAX_BYTES / 2 ? plan(block, size) : 0;
     /* A chunk is never longer than a segment. */
     if (planned == 0 || (block->tier == TIER_LARGE && planned > SEGMENT_MAX_PAGES))
         return false;
