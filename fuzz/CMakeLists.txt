@@ -39,7 +39,8 @@ function(add_harness name)
     target_include_directories(${name} PUBLIC .)
     target_link_libraries(${name} PUBLIC -Wl,--whole-archive ${name}_allocator -Wl,--no-whole-archive)
     target_link_options(${name} PUBLIC -pthread
-        -Wl,--wrap=metadata_new,--wrap=metadata_new_pages,--wrap=lock_drop,--wrap=heap_settle)
+        -Wl,--wrap=metadata_new,--wrap=metadata_new_pages,--wrap=lock_drop,--wrap=heap_settle
+        -Wl,--wrap=lock_try_for)
 endfunction()
 
 add_harness(scheduled SOURCES harness/generator.c harness/fibres.c harness/input_schedule.c

@@ -80,7 +80,7 @@ preset_tests(misuse.edges reports edges *)
 preset_tests(misuse.all_edges reports all-edges * NIGHTLY)
 preset_tests(misuse.race reports repeated double-free-race)
 test_program(patrol misuse/patrol.c)
-foreach(part small_heap whole_heap_at_exit sleeping_cache protected_block racing)
+foreach(part small_heap whole_heap_at_exit sleeping_cache protected_block wide_beside_a_thread racing)
     preset_tests(patrol.${part} patrol ${part} PRESETS default strict)
 endforeach()
 preset_tests(patrol.chosen_in_fast patrol small_heap OPTIONS patrol=32 PRESETS fast)
@@ -125,6 +125,12 @@ preset_tests(situation.stress_small_limits situations stress 5000
 test_program(correct situations/correct.c)
 preset_tests(correct.shrink_when_full correct shrink_when_full OPTIONS limit=100M)
 preset_tests(correct.shrink_sampled_when_full correct shrink_when_full OPTIONS limit=100M,guard_sample=2 PRESETS default)
+if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # qemu ignores advice about forks, and counts faults of its own
+    foreach(program protect protect_beside_checks discard zeros_are_no_discard keep_from_child keep_small_from_child
+            free_as_left fork_beside_atfork)
+        preset_tests(correct.${program} correct ${program})
+    endforeach()
+endif()
 
 test_program(early situations/early.c)
 preset_tests(situation.early early)

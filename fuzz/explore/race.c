@@ -5,7 +5,7 @@
 #include "harness/fibres.h"
 #include "harness/session.h"
 #include "harness/store_buffers.h"
-#include "heap/cache/cache_pause.h"
+#include "sys/compiler.h"
 
 #include <execinfo.h>
 #include <stdio.h>
@@ -84,15 +84,15 @@ void schedule_another(void)
     fibre_switch(count > 0 ? ready[choose(count, true)] : ENGINE);
 }
 
-/* A thread that polls must give way, or the search would not end. One that sleeps out the grace
- * may find that nobody has run. */
+/* A thread that polls must give way, or the search would not end. */
 void schedule_sleep(uint32_t microseconds)
 {
+    (void)microseconds;
     if (!threads.is_racing)
         return;
     narrate("sleeps", true);
     unsigned ready[RACE_MAX_THREADS];
-    unsigned count = list_ready(ready, microseconds >= REVOCATION_GRACE_MS * 1000);
+    unsigned count = list_ready(ready, false);
     if (count > 0)
         fibre_switch(ready[choose(count, true)]);
 }

@@ -575,6 +575,41 @@ static void fork_child(size_t bytes)
     fork_against_calls(bytes, fork_as_child);
 }
 
+/* libc's fork waits for a lock, whose holder is in the midst of these calls. */
+
+static bool holds_libc_lock;
+
+static void fork_behind_lock(void)
+{
+    fake_process.fork_prepare();
+    while (holds_libc_lock)
+        schedule_sleep(1);
+    fake_process.fork_parent();
+}
+
+static void calls_under_lock(void)
+{
+    holds_libc_lock = true;
+    victim = (uintptr_t)fuzzed_realloc((void *)victim, 2 * size);
+    EXPECT(victim != 0 && fuzzed_malloc_usable_size((void *)victim) == 2 * size);
+    EXPECT(((const uint8_t *)victim)[size - 1] != 0 && ((const uint8_t *)victim)[size] == 0);
+    holds_libc_lock = false;
+}
+
+/* Once the deferred free is made, only the model's blocks are live. */
+static void fork_stuck(size_t bytes)
+{
+    share_victim(bytes);
+    session.times_out = true;
+    race(calls_under_lock, fork_behind_lock, NULL);
+    on_thread(0, free_victim);
+    check_heap();
+    struct redoubt_stats stats;
+    redoubt_get_stats(&stats, sizeof stats);
+    EXPECT(stats.live_blocks == model.live_blocks);
+    choices_end_schedule();
+}
+
 static void fork_alone(void)
 {
     fake_process.fork_prepare();
@@ -750,6 +785,7 @@ const struct scenario scenarios[] = {
     {"revoke-turns",            turns_against_trim,      SHORT,  {1, 2}, {2, 2}},
     {"revoke-turns-long",       turns_against_trim,      LONG,   {1, 2}, {2, 2}},
     {"revoke-checker",          calls_against_checker,   SHORT,  {1, 2}, {2, 2}},
+    {"revoke-checker-no-barrier", calls_against_checker, SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
     {"revoke-two-owners",       two_owners_against_trim, SHORT,  {1, 2}, {1, 4}},
     {"revoke-decay",            calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40"},
     {"revoke-decay-no-barrier", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40", .lacks_membarrier = true},
@@ -793,6 +829,7 @@ const struct scenario scenarios[] = {
     {"exit-refill",             exit_against_refill,     SHORT,  {1, 2}, {2, 2}, "arenas=1"},
     {"fork-parent",             fork_parent,             SHORT,  {1, 2}, {2, 2}},
     {"fork-child",              fork_child,              SHORT,  {2, 2}, {2, 2}},
+    {"fork-stuck",              fork_stuck,              LARGE,  {1, 1}, {2, 2}},
     {"fork-in-handler",         fork_in_handler,         SHORT,  {0, 0}, {0, 0}},
     {"fork-in-handler-long",    fork_in_handler,         LONG,   {0, 0}, {0, 0}},
     {"patrol-free-small",       patrol_free,             SHORT,  {1, 2}, {2, 2}, "patrol=4096"},
@@ -809,6 +846,7 @@ const struct scenario scenarios[] = {
     {"patrol-shrink-huge",      patrol_shrink,           HUGE,   {2, 2}, {2, 2}, "patrol=4096"},
     {"patrol-reissue",          patrol_reissue,          MIDDLE, {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-suspects-small",   patrol_suspects,         SHORT,  {1, 2}, {2, 2}},
+    {"patrol-suspects-no-barrier", patrol_suspects,      SHORT,  {1, 2}, {3, 2}, .lacks_membarrier = true},
     {"patrol-suspects-large",   patrol_suspects,         LARGE,  {1, 2}, {2, 2}},
     {"patrol-suspects-huge",    patrol_suspects,         HUGE,   {1, 2}, {2, 2}},
     {"patrol-new-arena",        patrol_new_arena,        LONG,   {1, 2}, {2, 2}, "patrol=4096"},

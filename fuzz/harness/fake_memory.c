@@ -8,9 +8,11 @@
 #include "threads.h"
 
 #include "heap/base/address_map.h"
+#include "sys/call.h"
 #include "sys/kernel.h"
 
 #include <errno.h>
+#include <linux/futex.h>
 #include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -195,7 +197,7 @@ bool sys_protect(uintptr_t start, size_t bytes, enum access access)
 bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
 {
     const struct program *program = &session.program;
-    if (fake_call_fails())
+    if (advice != ADVICE_NONE && fake_call_fails())
         return false;
     expect_pages(__func__, start, bytes, true);
     bool is_guarding = advice == ADVICE_GUARD || advice == ADVICE_UNGUARD;
@@ -237,6 +239,17 @@ bool sys_is_one_mapping(uintptr_t start, size_t bytes)
     expect_pages(__func__, start, bytes, true);
     return !fake_call_fails() &&
            (mremap((void *)start, bytes, bytes + 1, 0) != MAP_FAILED || errno != EFAULT);
+}
+
+/* It is no call that a step can make fail, since a failure says that the word is inaccessible. */
+enum comparison sys_compare_word(uintptr_t address, uint32_t expected)
+{
+    threads_system_call();
+    store_buffers_land_in(address, sizeof expected);
+    EXPECT(address % sizeof expected == 0);
+    long result =
+        sys_call_6(SYS_futex, address, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, address, expected);
+    return result >= 0 ? WORD_EQUAL : result == -EAGAIN ? WORD_DIFFERENT : WORD_UNREADABLE;
 }
 
 size_t fake_memory_mapped_bytes(void)

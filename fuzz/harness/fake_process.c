@@ -1,6 +1,5 @@
 #include "fakes.h"
 #include "session.h"
-#include "store_buffers.h"
 #include "threads.h"
 
 #include "diagnose/sys/files.h"
@@ -73,7 +72,6 @@ bool sys_has_sanitizer(void)
 uint64_t sys_now_ms(vdso_clock *clock)
 {
     (void)clock;
-    store_buffers_wait(0);
     return BOOT_MS + shared_get(fake_process.now_ms);
 }
 

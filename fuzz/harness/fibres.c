@@ -176,6 +176,12 @@ void sys_wait(uint32_t *word, uint32_t expected)
     schedule_another();
 }
 
+void sys_wait_ms(uint32_t *word, uint32_t expected, uint64_t milliseconds)
+{
+    if (*word == expected)
+        sys_sleep_us((uint32_t)milliseconds * 1000);
+}
+
 void sys_wake_one(uint32_t *word)
 {
     for (struct fibre *fibre = process.fibres; fibre < &process.fibres[ENGINE]; fibre++) {
@@ -203,7 +209,7 @@ void sys_sleep_us(uint32_t microseconds)
 {
     if (is_call_interrupted() && is_wrecked())
         stop_all_but_the_report();
-    store_buffers_wait(microseconds);
+    store_buffers_wait();
     schedule_sleep(microseconds);
 }
 
@@ -217,6 +223,12 @@ static bool seems_alone(void)
     return fake_process.unwatched_threads == 0;
 }
 
+bool sys_barrier_start(void)
+{
+    EXPECT(session.options.membarrier || !session.is_open);
+    return true; /* a sandbox may come later */
+}
+
 /* docs/compatibility.md says when a sandbox may forbid the call. */
 bool sys_barrier(void)
 {
@@ -224,8 +236,6 @@ bool sys_barrier(void)
     bool works = !session.program.lacks_membarrier && !fake_call_fails();
     if (works)
         store_buffers_land_all();
-    else
-        store_buffers_trust_delay();
     return works;
 }
 

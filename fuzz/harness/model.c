@@ -14,6 +14,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <string.h>
+#include <sys/mman.h>
 
 /* Blocks are written whole up to the first size. Bigger ones get this much at each end. */
 #define ALWAYS_FILLED_BYTES 2048U
@@ -99,8 +100,50 @@ static void own(struct cell_model *cell, struct held block)
     extent_count = size_max(extent_count, (size_t)(cell - model.cells) + 1);
 }
 
+/* The block's pages, rounded outwards. */
+static struct range pages_of(const struct held *block)
+{
+    return (struct range){round_down(block->address, PAGE_BYTES),
+                          round_up(block->address + block->size, PAGE_BYTES)};
+}
+
+static void set_protected(struct cell_model *cell, bool is_protected)
+{
+    if (cell->is_protected == is_protected)
+        return;
+    struct range pages = pages_of(&cell->block);
+    store_buffers_land_in(pages.start, pages.end - pages.start);
+    EXPECT(mprotect((void *)pages.start, pages.end - pages.start,
+                    is_protected ? PROT_NONE : PROT_READ | PROT_WRITE) == 0);
+    cell->is_protected = is_protected;
+}
+
+/* With larger system pages, large blocks share theirs. The model of a sweep keeps pointers in blocks. */
+static bool owns_pages(const struct held *block)
+{
+    return block->address != 0 && block->size > SMALL_MAX_BYTES &&
+           session.program.page_bytes == PAGE_BYTES && !session.options.sweep;
+}
+
+void model_protect(struct cell_model *cell)
+{
+    set_protected(cell, owns_pages(&cell->block));
+}
+
+void model_discard(struct cell_model *cell)
+{
+    if (!owns_pages(&cell->block) || cell->block.address % PAGE_BYTES != 0)
+        return;
+    struct range pages = pages_of(&cell->block);
+    set_protected(cell, false);
+    store_buffers_land_in(pages.start, pages.end - pages.start);
+    EXPECT(madvise((void *)pages.start, pages.end - pages.start, MADV_DONTNEED) == 0);
+    fill(cell, false);
+}
+
 struct held model_disown(struct cell_model *cell)
 {
+    set_protected(cell, false);
     struct held block = cell->block;
     EXPECT(is_intact(cell, block.address, block.size));
     shared_add(model.live_blocks, -(uint64_t)(block.address != 0));
@@ -182,8 +225,8 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
         return;
     }
     /* A block that had to stay in its slot may be longer than was asked. */
-    if (address == old.address && size + STATE_DETAIL_LIMIT <= STRIDE_MAX_BYTES && size <= old.size &&
-        (actor->refusals > before.refusals || session.options.limit != 0)) {
+    if (address == old.address && size + STATE_DETAIL_LIMIT <= STRIDE_MAX_BYTES &&
+        size <= old.size && (actor->refusals > before.refusals || session.options.limit != 0)) {
         size_t usable = fuzzed_malloc_usable_size((void *)address);
         EXPECT(size <= usable && usable <= old.size);
         size = usable;
@@ -222,13 +265,14 @@ void model_release(struct cell_model *cell, const struct step *step)
     model_return_cache(cache_index, cache);
 }
 
-void model_inspect(const struct cell_model *cell, size_t offset)
+void model_inspect(struct cell_model *cell, size_t offset)
 {
     const struct held *block = &cell->block;
     EXPECT(fuzzed_malloc_usable_size((void *)block->address) == block->size);
     offset %= block->size + 1;
     if (block->address != 0)
         EXPECT(redoubt_bytes_left((void *)(block->address + offset)) == block->size - offset);
+    set_protected(cell, false);
     EXPECT(is_intact(cell, block->address, block->size));
 }
 
@@ -314,6 +358,12 @@ void model_set_cache(unsigned index, bool exists)
     }
     store_buffers_release(cache);
     __atomic_store_n(&cache->users, 0, __ATOMIC_RELEASE);
+}
+
+void model_unprotect_all(void)
+{
+    for (struct cell_model *cell = model.cells; cell < model.cells + CELL_COUNT; cell++)
+        set_protected(cell, false);
 }
 
 /* What a lost thread had taken stays taken. */

@@ -46,6 +46,10 @@ static void release(struct cell_model *cell, const struct step *step, size_t siz
 static void inspect(struct cell_model *cell, const struct step *step, size_t size)
 {
     model_inspect(cell, step->detail % 2 == 0 ? size : cell->block.size - size);
+    if (step->detail / 2 % 4 == 1)
+        model_protect(cell);
+    else if (step->detail / 2 % 4 == 2)
+        model_discard(cell);
 }
 
 static void run_allocate(const struct step *step)
@@ -203,8 +207,12 @@ static void run_statistics(const struct step *step)
     (void)step;
     struct watch watch = start_watch();
     struct redoubt_stats stats;
+    unsigned refusals = actor->refusals;
+    /* Without a barrier it reads other threads' caches as they are. */
+    if (session_lacks_barrier())
+        store_buffers_land_all();
     redoubt_get_stats(&stats, sizeof stats);
-    if (ran_alone(watch) && stats.arenas != 0)
+    if (ran_alone(watch) && actor->refusals == refusals && stats.arenas != 0)
         model_check_stats(&stats);
 }
 

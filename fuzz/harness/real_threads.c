@@ -93,10 +93,8 @@ bool threads_vanish(void)
     return false;
 }
 
-/* The allocator sleeps until other threads' stores are visible, which a barrier makes them now. */
 void sys_sleep_us(uint32_t microseconds)
 {
     (void)microseconds;
-    sys_barrier();
     sched_yield();
 }

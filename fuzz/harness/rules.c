@@ -454,6 +454,7 @@ struct before rules_before_call(const struct held *old, unsigned forks, size_t s
                             .interruptions = actor->interruptions,
                             .effort = own_tally()->effort,
                             .can_settle = can_settle()};
+    before.footprint_bytes = can_look() ? config.ledger->footprint_bytes : 0;
     if (before.can_settle) {
         struct free_memory free = free_memory();
         before.peak_bytes = config.ledger->peak_footprint_bytes;
@@ -488,7 +489,11 @@ void rules_after_resize(const struct before *before, const struct held *block)
     if (!can_look() || actor->refusals != before->refusals)
         return;
     struct fit fit = fit_of(block);
-    EXPECT(fit.spare_bytes <= most_spare_after_resize(fit.tier, block->size));
+    /* A block that shrinks stays where it is if the limit leaves room for no other. */
+    EXPECT(fit.spare_bytes <= most_spare_after_resize(fit.tier, block->size) ||
+           size_max(before->footprint_bytes, config.ledger->footprint_bytes) + block->size +
+                   FOOTPRINT_OVERHEAD_BYTES >
+               config.policy.footprint_limit_bytes);
     expect_allowance_kept(before, true);
 }
 

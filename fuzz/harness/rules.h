@@ -17,6 +17,7 @@ struct before {
     unsigned refusals;
     unsigned interruptions;
     struct effort effort;
+    size_t footprint_bytes;
     size_t peak_bytes;
     size_t metadata_bytes;
     bool can_settle;

@@ -71,6 +71,13 @@ void session_open_program(void)
     begin();
 }
 
+/* A thread whose key could not be set leaves its cache behind. */
+static bool can_reach_all_caches(void)
+{
+    return !model.has_lost_threads &&
+           (fake_process.unwatched_threads == 0 || !session_lacks_barrier());
+}
+
 static void expect_empty_heap(void)
 {
     struct redoubt_stats stats;
@@ -98,7 +105,7 @@ static void check_mallinfo(void)
  * the caller's is emptied first: a chunk in it would pin the rest of a large system page. */
 static void check_chores(void)
 {
-    if (!session.has_done_chores || !startup.is_done || model.has_lost_threads)
+    if (!session.has_done_chores || !startup.is_done || !can_reach_all_caches())
         return;
     struct cache *cache = own_cache();
     if (cache != NULL) {
@@ -153,9 +160,9 @@ void session_wind_down(void)
     fake_process.now_ms += 1000;
     fuzzed_malloc_trim(0);
     redoubt_check_heap();
-    if (startup.is_done && !model.has_lost_threads)
+    if (startup.is_done && can_reach_all_caches())
         expect_empty_heap();
-    if (refused_bytes != 0)
+    if (refused_bytes != 0 && can_reach_all_caches())
         rules_expect_no_room(refused_bytes);
 }
 
@@ -163,6 +170,7 @@ void session_close(void)
 {
     session.is_open = false;
     session.has_done_chores = false;
+    session.times_out = false;
     session.run_bug = NULL;
     session.on_report = NULL;
     session.on_block = NULL;
@@ -176,6 +184,19 @@ void session_close(void)
     memset(&startup, 0, sizeof startup);
     has_first_report = false;
 }
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+bool __real_lock_try_for(struct lock *lock, uint64_t milliseconds);
+
+/* The model knows no emergency blocks, so a wait for a fork runs out only where a scenario asks for that. */
+bool __wrap_lock_try_for(struct lock *lock, uint64_t milliseconds)
+{
+    if (session.times_out)
+        return __real_lock_try_for(lock, milliseconds);
+    lock_take(lock);
+    return true;
+}
+// NOLINTEND(bugprone-reserved-identifier)
 
 /* The sanitizers ask for these before they can check anything, AFL++'s counters included. */
 #define EARLY __attribute__((disable_sanitizer_instrumentation))

@@ -12,6 +12,7 @@ struct session {
     bool has_done_chores;
 
     /* What a target may set after session_open. */
+    bool times_out; /* waits for a fork */
     void (*run_bug)(const struct step *step);
     void (*on_report)(const char *text); /* returning makes the report a finding */
     void (*on_block)(uintptr_t address); /* sees each new block before the model does */
@@ -26,6 +27,12 @@ void session_open_program(void);
 /* Frees every block and checks that nothing remains. The threads must have run to their ends. */
 void session_wind_down(void);
 void session_close(void);
+
+/* Whether the allocator must leave other threads' caches alone. */
+static inline bool session_lacks_barrier(void)
+{
+    return session.program.lacks_membarrier || !session.options.membarrier;
+}
 
 /* The allocator has gone wrong. */
 _Noreturn void finding(const char *format, ...) __attribute__((format(printf, 1, 2)));

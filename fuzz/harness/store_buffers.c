@@ -16,13 +16,11 @@
 #define END_BYTES 64U
 #define FILTER_LENGTH 1024U
 /* Written out here, so that a change to the heap's constant cannot move it. */
-#define TRUSTED_DELAY_MS 30U
 
 #define UNCHECKED __attribute__((no_sanitize("address", "undefined")))
 
 struct store {
     uintptr_t start;
-    uint64_t made_ms;
     uint64_t last_meeting;
     uint8_t bytes; /* 0 for store_buffers_release */
     bool is_release;
@@ -43,7 +41,6 @@ static struct {
     bool is_enabled;
     bool buffers_own;  /* the running thread's stores */
     bool hides_others; /* some other thread's buffer may hold a store */
-    bool trusts_delay;
     struct buffer *own;
     uintptr_t next_release;
     uint64_t meetings;
@@ -168,8 +165,7 @@ static UNCHECKED void push(uintptr_t start, size_t bytes, bool is_release)
         memcpy(own->stores, own->stores + own->count, own->count * sizeof *own->stores);
     }
     struct store *store = &own->stores[own->count++];
-    *store = (struct store){start, fake_process.now_ms, .bytes = (uint8_t)bytes,
-                            .is_release = is_release};
+    *store = (struct store){start, .bytes = (uint8_t)bytes, .is_release = is_release};
     for (size_t i = 0; i < bytes; i++)
         store->other[i] = ((const uint8_t *)start)[i];
 }
@@ -290,23 +286,10 @@ void store_buffers_land_in(uintptr_t start, size_t bytes)
         LAND_IF(buffer, store, overlaps(store, start, bytes));
 }
 
-void store_buffers_wait(uint32_t microseconds)
+void store_buffers_wait(void)
 {
-    if (memory.misses == NULL)
-        return;
-    uint64_t then_ms = fake_process.now_ms + microseconds / 1000;
-    bool trusts_delay = memory.trusts_delay || !session.options.membarrier;
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++) {
-        LAND_IF(buffer, store,
-                (microseconds != 0 && store->was_missed) ||
-                    (trusts_delay && then_ms >= store->made_ms + TRUSTED_DELAY_MS));
-    }
-}
-
-void store_buffers_trust_delay(void)
-{
-    memory.trusts_delay = true;
-    store_buffers_wait(0);
+    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++)
+        LAND_IF(buffer, store, store->was_missed);
 }
 
 void store_buffers_open(bool (*misses)(bool was_missed))

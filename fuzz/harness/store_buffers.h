@@ -21,10 +21,8 @@ void store_buffers_land_all(void);
 /* For a change to mappings, which the kernel orders after all stores to them. */
 void store_buffers_land_in(uintptr_t start, size_t bytes);
 
-/* The thread sleeps, or with 0 reads the clock. A sleep lands what has been missed, so that polling
- * ends. Time lands nothing else, until the allocator has no barrier and must trust a delay. */
-void store_buffers_wait(uint32_t microseconds);
-void store_buffers_trust_delay(void);
+/* The thread sleeps. That lands what has been missed, so that polling ends. Time lands nothing else. */
+void store_buffers_wait(void);
 
 /* The program's own synchronisation, on any object of the harness. */
 void store_buffers_release(const void *object);

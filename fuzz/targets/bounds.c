@@ -253,6 +253,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
     session.run_bug = run_copies;
     session.on_report = on_report;
     threads_run();
+    model_unprotect_all();
     choose_time(false);
     for (size_t i = 1; i <= size_min(length / 8, MAX_PROBED_WORDS) && !model.has_lost_threads;
          i++) {

@@ -9,6 +9,7 @@
 #include "harness/stale.h"
 #include "harness/threads.h"
 
+#include "heap/base/zeros.h"
 #include "heap/block/seal.h"
 #include "heap/cache/thread_cache.h"
 #include "inspect/patrol.h"
@@ -232,14 +233,46 @@ static void plant_foreign_free(const struct step *step)
     expect_on_giving_up("foreign pointer", addresses[step->detail / 4 % LENGTH(addresses)]);
 }
 
+static struct seal victim_seal(void)
+{
+    struct block block = block_find(bug.victim.address);
+    return block_seal(&block);
+}
+
+/* Whether the victim's last page, which the program may have discarded, holds just zeros of its canary. */
+static bool looks_discarded(void)
+{
+    uintptr_t end = bug.victim.address + bug.victim.size;
+    size_t bytes =
+        size_min(round_up(end, session.program.page_bytes) - end, victim_seal().canary_bytes);
+    return bug.tier != TIER_SMALL && bytes != 0 && bytes_are_zero(end, bytes);
+}
+
+/* Whether a check that the program has not made on the victim itself must find this damaged byte of its seal.
+ * Beside other threads, it sees a wide block's seal in aligned words that are not zero. */
+static bool is_seen_unasked(uintptr_t address)
+{
+    uintptr_t end = bug.victim.address + bug.victim.size, word = round_down(address, 4);
+    if (bug.tier == TIER_SMALL)
+        return true;
+    if (is_single_threaded())
+        return !looks_discarded() && (address >= end || end % session.program.page_bytes != 0 ||
+                                      *(const uint8_t *)address != 0);
+    return *(const uint32_t *)word != 0 &&
+           (address < end ? session.options.wipe != 0
+                          : word >= end && word + 4 <= end + victim_seal().canary_bytes);
+}
+
 static void break_seal(const char *kind, uintptr_t address, bool is_first_byte)
 {
     static const uint8_t strays[] = {0, 'a', 0x7f, 0xff};
     only_if(session.options.canary && memory_is_readable(address));
     uint8_t *byte = (uint8_t *)address;
     *byte = is_first_byte ? strays[bug.step->form % LENGTH(strays)] : *byte ^ 1;
+    only_if(!looks_discarded() ||
+            (victim_seal().has_fence && bug.victim.size < FORGIVEN_MIN_BYTES));
     bug.expected_kind = kind;
-    if (bug.step->detail % 4 == 2)
+    if (bug.step->detail % 4 == 2 && is_seen_unasked(address))
         redoubt_check_heap();
     else
         give_up(bug.step, bug.victim);
@@ -367,17 +400,12 @@ static void run_patrol(const struct step *step)
         only_if(session.options.patrol != 0 && operation_patrol_step());
 }
 
-static struct seal victim_seal(void)
-{
-    struct block block = block_find(bug.victim.address);
-    return block_seal(&block);
-}
-
 static void plant_unfreed_overflow(const struct step *step)
 {
     struct seal seal = victim_seal();
-    only_if(session.options.canary && seal.canary_bytes > 0 && seal_is_readable(seal));
+    only_if(session.options.canary && seal.canary_bytes > 0);
     *(uint8_t *)(seal.block + seal.size) = 0;
+    only_if(is_seen_unasked(seal.block + seal.size));
     bug.expected_kind = "overflow";
     run_patrol(step);
 }
@@ -413,7 +441,8 @@ static void plant_unreused_write(const struct step *step)
 static void plant_long_overflow(const struct step *step)
 {
     uintptr_t end = bug.victim.address + bug.victim.size, upper = UINTPTR_MAX;
-    only_if(session.options.canary && bug.tier != TIER_HUGE && seal_is_readable(victim_seal()) &&
+    only_if(session.options.canary && bug.tier != TIER_HUGE &&
+            (victim_seal().has_fence || end % session.program.page_bytes == 0) &&
             bug.victim.size > 0);
     for (unsigned try = 0; try < 1 + step->size_step % 16 + step->detail / 8U; try++) {
         uintptr_t other = allocate_alike();

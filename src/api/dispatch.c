@@ -26,37 +26,57 @@ bool dispatch_begin_reading(const char *name)
     return is_started;
 }
 
+/* Between fork's handlers they would only be deferred again. */
+static NEVER_INLINE void free_deferred(const char *name)
+{
+    if (peek(&config.gate->is_forking))
+        return;
+    uint32_t cursor = 0;
+    for (uintptr_t block; (block = emergency_next_deferred(&cursor)) != 0;)
+        dispatch_free(&(struct call){.name = "free"}, (void *)block,
+                      &(struct claim){.family = state_family(block_find(block).word)});
+    sys_thread()->call = name;
+}
+
 bool dispatch_begin(const char *name)
 {
     if (!dispatch_begin_reading(name) || is_wrecked())
         return false;
-    if (UNLIKELY(is_call_interrupted()))
-        report_fault(&(struct fault){.kind = MISUSE_NESTED_CALL});
+    if (UNLIKELY(is_call_interrupted())) {
+        if (sys_thread()->loader_depth == 0)
+            report_fault(&(struct fault){.kind = MISUSE_NESTED_CALL});
+        return false;
+    }
+    if (emergency_has_come())
+        free_deferred(name);
     return true;
 }
 
 /* Why dispatch_begin refused. Its start-up may have failed, and another thread's succeeded since. */
 static bool is_emergency(void)
 {
-    return load_acquire(&startup.is_done) && is_wrecked();
+    return load_acquire(&startup.is_done) && (is_wrecked() || is_call_interrupted());
 }
 
-/* For calls that take a block, of which there are none before start-up. False for a wrecked heap. */
+/* For calls that take a block, of which there are none before start-up. False for an emergency, or one's block. */
 static bool begin_with_block(const char *name, const void *pointer)
 {
     if (dispatch_begin(name))
-        return true;
+        return !(emergency_has_come() && emergency_owns(pointer));
     if (!is_emergency())
         report_fault(
             &(struct fault){.kind = MISUSE_FOREIGN_POINTER, .pointer = (uintptr_t)pointer});
     return false;
 }
 
-static struct cache *enter(const struct call *call, struct cache *(*choose)(void))
+/* With `may_give_up` it returns NULL while a fork is stuck. */
+static struct cache *enter(const struct call *call, struct cache *(*choose)(void), bool may_give_up)
 {
     if (call->has_cache_id)
         return explicit_enter(call->cache_id);
     struct cache *cache = choose();
+    if (may_give_up)
+        return cache_enter_unless_stuck(cache) ? cache : NULL;
     cache_enter(cache);
     return cache;
 }
@@ -83,7 +103,12 @@ static struct sample count_allocation(struct cache *cache, uint32_t index, size_
 
 static uintptr_t try_allocate(const struct call *call, struct request *request)
 {
-    struct cache *cache = enter(call, cache_for_allocation);
+    struct cache *cache = enter(call, cache_for_allocation, true);
+    if (UNLIKELY(cache == NULL))
+        return request->size <= size_above(config.policy.footprint_limit_bytes,
+                                           load_relaxed(&config.ledger->footprint_bytes))
+                   ? (uintptr_t)emergency_allocate(request->size, request->alignment)
+                   : 0;
     uint32_t index = bin_for(request->capacity, request->alignment);
     struct sample sample = count_allocation(cache, index, request->size);
     request->watched = sample.is_watched;
@@ -173,14 +198,29 @@ static bool has_own_mapping(const void *block)
     return region == NULL || region->is_huge;
 }
 
+static void move_in_emergency(void *pointer, struct destination destination)
+{
+    copy_to(destination, (uintptr_t)pointer, emergency_size(pointer));
+    emergency_free(pointer);
+}
+
 /* `trace` is NULL unless the block is watched. Its note must be closed before another thread can
  * get its address. Returns the weight that the sweep is owed. Its frame is its own, to be scrubbed. */
 static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t pointer,
                                           const struct claim *claim, const struct trace *trace,
                                           struct destination destination)
 {
-    struct cache *cache = enter(call, cache_for_free);
-    struct block block = block_claim(pointer, claim);
+    struct cache *cache = enter(call, cache_for_free, trace == NULL);
+    if (UNLIKELY(cache == NULL)) {
+        (void)block_validate(pointer, MISUSE_DOUBLE_FREE);
+        move_in_emergency((void *)pointer, destination);
+        return 0;
+    }
+    struct block block = block_claim(pointer, claim, true);
+    if (UNLIKELY(block.tier == TIER_UNUSED)) {
+        cache_leave(cache);
+        return 0;
+    }
     size_t copied_bytes = size_min(destination.size, block.size);
     if (copied_bytes != 0)
         copy_sparse((uintptr_t)destination.start, pointer, copied_bytes,
@@ -211,8 +251,7 @@ void dispatch_move(const struct call *call, void *pointer, const struct claim *c
                    struct destination destination)
 {
     if (!begin_with_block(call->name, pointer)) {
-        copy_to(destination, (uintptr_t)pointer, emergency_size(pointer));
-        emergency_free(pointer);
+        move_in_emergency(pointer, destination);
         return;
     }
     struct trace trace;
@@ -269,8 +308,12 @@ static bool resize_watching(const struct call *call, struct cache *cache, struct
 static bool try_resize(const struct call *call, uintptr_t pointer, size_t size, bool must_stay,
                        const struct trace *trace, struct block *block)
 {
-    struct cache *cache = enter(call, cache_for_allocation);
-    *block = block_claim(pointer, &(struct claim){.family = FAMILY_MALLOC});
+    struct cache *cache = enter(call, cache_for_allocation, !must_stay);
+    if (UNLIKELY(cache == NULL)) {
+        *block = block_validate(pointer, MISUSE_DOUBLE_FREE);
+        return false;
+    }
+    *block = block_claim(pointer, &(struct claim){.family = FAMILY_MALLOC}, false);
     return is_watching() ? resize_watching(call, cache, block, size, must_stay, trace)
                          : resize(cache, block, size, must_stay);
 }
@@ -278,9 +321,11 @@ static bool try_resize(const struct call *call, uintptr_t pointer, size_t size, 
 void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
 {
     if (!begin_with_block(call->name, pointer)) {
-        struct destination copy = {dispatch_allocate(call, (struct request){.size = size}), size};
-        if (copy.start != NULL)
-            dispatch_move(call, pointer, NULL, copy);
+        struct destination copy = {allocate(call, (struct request){size, .family = FAMILY_MALLOC}),
+                                   size};
+        if (copy.start == NULL)
+            return size <= emergency_size(pointer) ? pointer : refuse(size);
+        move_in_emergency(pointer, copy);
         return copy.start;
     }
     struct trace freeing;
@@ -291,7 +336,10 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
     PROBE(reallocate_slow, pointer, size);
     if (try_resize(call, (uintptr_t)pointer, size, false, trace, &block))
         return (void *)block.start;
-    struct request request = {size, capacity_to_move(block.size, size), MIN_ALIGNMENT, FAMILY_MALLOC,
+    struct request request = {size,
+                              capacity_to_move(block.size, size),
+                              MIN_ALIGNMENT,
+                              FAMILY_MALLOC,
                               .growing = size > block.size,
                               .replaced_bytes = block.tier != TIER_SMALL ? block.size : 0};
     /* A block that shrinks can stay, so its move is worth no remedy. */
@@ -312,7 +360,8 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
 size_t dispatch_usable_size(const void *pointer)
 {
     const char *name = "malloc_usable_size";
-    if ((!dispatch_begin_reading(name) || is_wrecked()) && !begin_with_block(name, pointer))
+    if (((!dispatch_begin_reading(name) || is_wrecked()) && !begin_with_block(name, pointer)) ||
+        emergency_owns(pointer))
         return emergency_size(pointer);
     return block_validate((uintptr_t)pointer, MISUSE_USE_AFTER_FREE).size;
 }

@@ -2,50 +2,158 @@
 
 #include "heap/block/validator.h"
 
-/* Just before the block. That breaks the first rule of the design, in a process that is ending. */
-struct header {
+enum {
+    ENTRY_COUNT = 1 << 16,
+    DEFERRED = 1, /* added to the address of a heap block that is to be freed */
+};
+
+/* A thread takes a vacant entry by swapping its block in. The other fields are then the block's owner's, but
+ * anybody may read the size, which is 0 in a vacant one. */
+struct emergency_entry {
+    uintptr_t block;
+    size_t size;
     uintptr_t start;
     size_t mapped_bytes;
-    size_t size;
-    const struct header *self;
 };
+
+struct emergency_table {
+    uint32_t used_entries; /* the rest have always been vacant */
+    bool has_deferred;
+    struct emergency_entry entries[ENTRY_COUNT];
+};
+
+/* Maps whole pages between two guards, and returns the first guard's address, or 0. */
+static uintptr_t map_guarded(size_t mapped_bytes)
+{
+    size_t guard_bytes = config.policy.system_page_bytes;
+    uintptr_t start = sys_reserve(0, mapped_bytes);
+    if (start == 0 ||
+        sys_protect(start + guard_bytes, mapped_bytes - 2 * guard_bytes, ACCESS_WRITE))
+        return start;
+    sys_unmap(start, mapped_bytes);
+    return 0;
+}
+
+/* It is made on first use, and published with release. */
+static struct emergency_table *ensure_table(void)
+{
+    struct emergency_table *table = load_acquire(&config.ledger->emergency);
+    size_t guard_bytes = config.policy.system_page_bytes;
+    size_t mapped_bytes = round_up(sizeof *table, guard_bytes) + 2 * guard_bytes;
+    uintptr_t start = table == NULL ? map_guarded(mapped_bytes) : 0;
+    if (start == 0)
+        return table;
+    struct emergency_table *made = (struct emergency_table *)(start + guard_bytes);
+    if (compare_swap_acq_rel(&config.ledger->emergency, &table, made))
+        return made;
+    sys_unmap(start, mapped_bytes);
+    return table;
+}
+
+static struct emergency_entry *insert(uintptr_t block)
+{
+    struct emergency_table *table = ensure_table();
+    for (uint32_t index = 0; table != NULL && index < ENTRY_COUNT; index++) {
+        struct emergency_entry *entry = &table->entries[index];
+        if (peek(&entry->block) != 0 ||
+            !compare_swap_acq_rel(&entry->block, &(uintptr_t){0}, block))
+            continue;
+        for (uint32_t used = peek(&table->used_entries);
+             used <= index && !compare_swap_acq_rel(&table->used_entries, &used, index + 1);)
+            continue;
+        return entry;
+    }
+    return NULL;
+}
+
+/* The entry of the block that an address lies in, or ends. */
+static struct emergency_entry *entry_at(uintptr_t address)
+{
+    struct emergency_table *table = load_acquire(&config.ledger->emergency);
+    if (table == NULL || block_find(address).tier != TIER_FOREIGN)
+        return NULL;
+    for (uint32_t index = 0; index < peek(&table->used_entries); index++) {
+        struct emergency_entry *entry = &table->entries[index];
+        uintptr_t block = load_acquire(&entry->block);
+        if (block != 0 && address - block <= peek(&entry->size))
+            return entry;
+    }
+    return NULL;
+}
+
+static struct emergency_entry *entry_of(const void *pointer)
+{
+    struct emergency_entry *entry = entry_at((uintptr_t)pointer);
+    return entry != NULL && peek(&entry->block) == (uintptr_t)pointer ? entry : NULL;
+}
 
 void *emergency_allocate(size_t size, size_t alignment)
 {
     if (size > REQUEST_MAX_BYTES || alignment > REQUEST_MAX_BYTES)
         return NULL;
-    size_t bytes =
-        round_up(sizeof(struct header) + alignment + size, config.policy.system_page_bytes);
-    uintptr_t start = sys_reserve(0, bytes);
+    size_t guard_bytes = config.policy.system_page_bytes;
+    size_t mapped_bytes = round_up(size + alignment, guard_bytes) + 2 * guard_bytes;
+    uintptr_t start = map_guarded(mapped_bytes);
     if (start == 0)
         return NULL;
-    if (!sys_protect(start, bytes, ACCESS_WRITE)) {
-        sys_unmap(start, bytes);
+    uintptr_t block = round_down(start + mapped_bytes - guard_bytes - size_max(size, 1), alignment);
+    struct emergency_entry *entry = insert(block);
+    if (entry == NULL) {
+        sys_unmap(start, mapped_bytes);
         return NULL;
     }
-    struct header *header = (struct header *)round_up(start + sizeof *header, alignment) - 1;
-    *header = (struct header){start, bytes, size, header};
-    return header + 1;
+    store_relaxed(&entry->size, size);
+    entry->start = start;
+    entry->mapped_bytes = mapped_bytes;
+    return (void *)block;
 }
 
-static const struct header *header_of(const void *pointer)
+bool emergency_owns(const void *pointer)
 {
-    const struct header *header = (const struct header *)pointer - 1;
-    return block_find((uintptr_t)pointer).start == 0 && header->self == header ? header : NULL;
+    return entry_of(pointer) != NULL;
+}
+
+size_t emergency_bytes_left(uintptr_t address)
+{
+    const struct emergency_entry *entry = entry_at(address);
+    return entry != NULL ? peek(&entry->block) + peek(&entry->size) - address : SIZE_MAX;
 }
 
 size_t emergency_size(const void *pointer)
 {
-    const struct header *header = header_of(pointer);
-    if (header != NULL)
-        return header->size;
+    const struct emergency_entry *entry = entry_of(pointer);
+    if (entry != NULL)
+        return peek(&entry->size);
     struct block block = block_find((uintptr_t)pointer);
     return block.start == (uintptr_t)pointer && state_is_live(block.word) ? block.size : 0;
 }
 
+/* Of two racing frees, only one unmaps. A free for which the table has no room is lost. */
 void emergency_free(void *pointer)
 {
-    const struct header *header = header_of(pointer);
-    if (header != NULL)
-        sys_unmap(header->start, header->mapped_bytes);
+    struct emergency_entry *entry = entry_of(pointer);
+    uintptr_t block = (uintptr_t)pointer;
+    if (entry != NULL) {
+        uintptr_t start = entry->start;
+        size_t mapped_bytes = entry->mapped_bytes;
+        store_relaxed(&entry->size, 0);
+        if (compare_swap_acq_rel(&entry->block, &block, 0))
+            sys_unmap(start, mapped_bytes);
+    } else if (!is_wrecked() && insert(block | DEFERRED) != NULL) {
+        store_release(&peek(&config.ledger->emergency)->has_deferred, true);
+    }
+}
+
+uintptr_t emergency_next_deferred(uint32_t *cursor)
+{
+    struct emergency_table *table = load_acquire(&config.ledger->emergency);
+    if (*cursor == 0 &&
+        !(peek(&table->has_deferred) && exchange_acq_rel(&table->has_deferred, false)))
+        return 0;
+    while (*cursor < peek(&table->used_entries)) {
+        uintptr_t *place = &table->entries[(*cursor)++].block, block = peek(place);
+        if ((block & DEFERRED) != 0 && compare_swap_acq_rel(place, &block, 0))
+            return block - DEFERRED;
+    }
+    return 0;
 }

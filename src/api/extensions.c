@@ -2,6 +2,7 @@
 #include "redoubt.h"
 
 #include "api/dispatch.h"
+#include "api/emergency.h"
 #include "api/start.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/decay.h"
@@ -18,11 +19,11 @@ EXPORT const char *redoubt_version(void)
 EXPORT size_t redoubt_bytes_left(const void *pointer)
 {
     uintptr_t address = (uintptr_t)pointer;
-    struct block block = {.tier = TIER_FOREIGN};
-    if (dispatch_begin_reading(__func__))
-        block = block_find(address);
-    if (block.tier == TIER_FOREIGN)
+    if (!dispatch_begin_reading(__func__))
         return SIZE_MAX;
+    struct block block = block_find(address);
+    if (block.tier == TIER_FOREIGN)
+        return emergency_bytes_left(address);
     return state_is_live(block.word) && address - block.start < block.size
                ? block.start + block.size - address
                : 0;

@@ -78,9 +78,9 @@ const struct option option_table[] = {
      "start a thread that returns free memory and patrols while the program is idle"},
 
     {FIELD(redirect_libc), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),
-     "point libc's own allocation symbols at Redoubt, for plugins loaded with RTLD_DEEPBIND"},
+     "point libc's and the loader's own calls at Redoubt, for RTLD_DEEPBIND and TLS descriptors"},
     {FIELD(membarrier), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),
-     "use membarrier to reach other threads' caches; without it that takes 30 ms"},
+     "use membarrier to reach other threads' caches; without it they are left alone"},
     {FIELD(getrusage), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),
      "use getrusage to learn whether a long freed block was in use; without it most of one is read"},
     {FIELD(light_guards), GROUP_HOSTS, OPTION_SWITCH, 0, 1, ALWAYS(1),

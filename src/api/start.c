@@ -5,6 +5,7 @@
 #include "api/background.h"
 #include "api/built_in.h"
 #include "api/launch.h"
+#include "api/loader.h"
 #include "api/operator_table.h"
 #include "api/option_parser.h"
 #include "api/policy.h"
@@ -49,6 +50,7 @@ static bool start_locked(void)
 {
     read_options(&startup.nameplate.options);
     config.policy = policy_derive(&startup.nameplate.options, has_observers());
+    config.policy.uses_membarrier = config.policy.uses_membarrier && sys_barrier_start();
     config_start();
     if (!metadata_start())
         return false;
@@ -119,8 +121,10 @@ __attribute__((constructor(102))) static void on_load(void)
 {
     if (!start_unless_unused())
         return;
-    if (config.policy.redirects_libc)
+    if (config.policy.redirects_libc) {
         redirect_libc();
+        loader_redirect();
+    }
     diagnostics_attach();
     startup.nameplate.shadow = find_shadow();
     launch_answer(startup.nameplate.shadow);

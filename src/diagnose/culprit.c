@@ -1,11 +1,18 @@
 #include "diagnose/culprit.h"
 
-#include "heap/block/seal.h"
+#include "heap/block/owned_pages.h"
 
 enum {
     /* How much free memory may lie between two blocks that one overflow has crossed. */
     CROSSED_MAX_BYTES = 4 << 20,
 };
+
+/* The program may have protected a wide block, or discarded one that starts a page, canary and all. */
+static bool can_tell(struct seal seal)
+{
+    return (seal.has_fence || (seal.block + seal.size) % config.policy.system_page_bytes == 0) &&
+           owned_pages_are_readable(seal);
+}
 
 /* The last byte below the slot or the page that holds an address. A slab starts on a page, so no slot
  * lies between a byte of its pad and the start of that byte's page. */
@@ -25,7 +32,7 @@ static struct block live_below(uintptr_t start)
         struct block block = block_find(address);
         if (block.tier == TIER_FOREIGN || block.tier == TIER_HUGE)
             break;
-        if (state_is_live(block.word) && seal_is_readable(block_seal(&block)))
+        if (state_is_live(block.word) && can_tell(block_seal(&block)))
             return block;
     }
     return (struct block){0};

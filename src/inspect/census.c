@@ -65,6 +65,15 @@ void census_estimate(struct census *census)
     census_add_up(census);
 }
 
+static void add_caches(struct census *census, const struct cache *cache)
+{
+    for (; cache != NULL; cache = cache_after(cache)) {
+        census_add_cache(census->rows, cache);
+        census_add_limbo(census, cache);
+        census_count_cache(census, cache);
+    }
+}
+
 void census_take(struct census *census)
 {
     census_begin(census, config.ledger, arena_count());
@@ -72,11 +81,8 @@ void census_take(struct census *census)
         add_arena(census, arena_at(index));
         census_count_arena(census, arena_at(index));
     }
-    for (struct cache *cache = cache_after(NULL); cache != NULL; cache = cache_after(cache)) {
-        census_add_cache(census->rows, cache);
-        census_add_limbo(census, cache);
-        census_count_cache(census, cache);
-    }
+    add_caches(census, cache_after(NULL));
+    add_caches(census, caches_aside()); /* whose threads may each be in one more call */
     census_add_huge(census, config.huge);
     census_add_up(census);
 }

@@ -77,7 +77,7 @@ void census_count_arena(struct census *census, const struct arena *arena)
     counters_add(counts->events, arena->large.events, EVENT_COUNT);
 }
 
-void census_count_cache(struct census *census, const struct cache *cache)
+RACY void census_count_cache(struct census *census, const struct cache *cache)
 {
     cache_count(cache, &census->counts);
     census->thread_caches += cache->kind == CACHE_THREAD;

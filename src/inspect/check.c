@@ -1,12 +1,13 @@
 #include "inspect/check.h"
 
 #include "heap/arena/arena_list.h"
-#include "heap/block/seal.h"
+#include "heap/block/validator.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/decay.h"
 #include "heap/cache/turn.h"
 #include "inspect/census.h"
 #include "inspect/check_arena.h"
+#include "inspect/patrol.h"
 #include "pure/bin_limits.h"
 
 static void mark_small(struct entry entry, uint32_t size_class, bool marked)
@@ -187,8 +188,6 @@ static void check_huge(struct tally *tally)
         struct block block = block_find(huge->body);
         expect(block.tier == TIER_HUGE && block.huge == huge && block.size <= huge_capacity(huge),
                "a huge block lies in its mapping", huge->body);
-        if (tally->is_still)
-            seal_verify(block_seal(&block));
         tally->live_blocks[ROW_HUGE]++;
         live_bytes += huge->body_bytes;
     }
@@ -236,8 +235,7 @@ static void check_totals(const struct tally *tally)
 void heap_check(void)
 {
     heap_freeze();
-    struct tally tally = {.is_still = !caches_are_aside()};
-    tally.is_complete = tally.is_still && !config.caches->has_lost_caches;
+    struct tally tally = {.is_complete = !caches_are_aside() && !config.caches->has_lost_caches};
     mark_all(true);
     for (uint32_t index = 0; index < arena_count(); index++)
         check_arena(arena_at(index), &tally);
@@ -247,4 +245,5 @@ void heap_check(void)
     if (tally.is_complete)
         check_totals(&tally);
     heap_thaw();
+    patrol_all_seals(sys_thread()->call);
 }

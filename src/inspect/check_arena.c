@@ -1,7 +1,7 @@
 #include "inspect/check_arena.h"
 
 #include "heap/base/zeros.h"
-#include "heap/block/seal.h"
+#include "heap/block/validator.h"
 #include "heap/pages/large_pages.h"
 #include "heap/pages/purge.h"
 
@@ -20,14 +20,6 @@ struct found {
     size_t slabs[CLASS_COUNT];
     size_t taken_blocks[CLASS_COUNT];
 };
-
-static void check_live(uintptr_t address, uint32_t row, struct tally *tally)
-{
-    struct block block = block_find(address);
-    if (tally->is_still)
-        seal_verify(block_seal(&block));
-    tally->live_blocks[row]++;
-}
 
 /* Returns the list that the slab belongs on, or ZONE_LIST_COUNT for none. */
 static uint32_t check_slab(struct chunk chunk, struct found *found)
@@ -56,14 +48,13 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
                    : is_marked || !found->tally->is_complete,
                "a block is in exactly one place", block);
         marked += is_marked;
-        if (word != 0 && (is_marked || state_is_in_limbo(word)) &&
-            config.policy.check_freed != CHECK_FREED_NEVER)
+        if (word != 0 && (is_marked || state_is_in_limbo(word)) && may_check_freed())
             chunk_verify_dirty(chunk, block - 1 - start, layout->stride, block);
         if (!state_is_live(word))
             continue;
         expect(state_detail(word) >= SLOT_SPARE_BYTES && state_detail(word) <= layout->stride,
                "a block fits its slot", block);
-        check_live(block, slab->size_class, found->tally);
+        found->tally->live_blocks[slab->size_class]++;
     }
     expect(marked >= slab->slots.free_count &&
                bitmap_find(slab->slots.free_map, layout->slot_count) == BITMAP_BITS,
@@ -95,7 +86,7 @@ static void check_large(struct chunk chunk, struct found *found)
         return;
     expect(block_span(state_detail(word), state_size(word)) <= large_capacity(chunk),
            "a block fits its chunk", chunk_address(chunk));
-    check_live(chunk_address(chunk), ROW_LARGE, found->tally);
+    found->tally->live_blocks[ROW_LARGE]++;
 }
 
 /* Returns the list that the chunk belongs on, or ZONE_LIST_COUNT for none. */
@@ -115,7 +106,7 @@ static uint32_t check_kind(struct chunk chunk, struct found *found)
     /* The wipe rule: what was freed and not purged is zero. */
     if (chunk_is_free(chunk))
         pages_verify_zero(chunk.segment, chunk.page, chunk_pages(chunk));
-    else if (kind != CHUNK_GAP && config.policy.check_freed != CHECK_FREED_NEVER)
+    else if (kind != CHUNK_GAP && may_check_freed())
         large_verify(chunk, true, NULL);
     if (kind == CHUNK_LISTED)
         return free_list_of(chunk_pages(chunk));

@@ -10,7 +10,6 @@ struct tally {
     size_t committed_bytes;
     size_t reused_bytes;
     bool is_complete; /* false if some caches are lost or set aside, with the blocks in them */
-    bool is_still;    /* false while the threads of caches set aside go on freeing */
 };
 
 static inline void expect(bool holds, const char *invariant, uintptr_t place)

@@ -57,7 +57,7 @@ static bool go_on_with_seals(int64_t work)
     struct patrol *patrol = config.patrol;
     if (!heap_try_lock(&patrol->lock))
         return false;
-    uintptr_t suspect = patrol_seals(&patrol->cursor, &work, false);
+    uintptr_t suspect = patrol_seals(&patrol->cursor, &work, WAIT_NEVER);
     heap_unlock(&patrol->lock);
     if (suspect != 0)
         patrol_confirm(suspect, "patrol");
@@ -76,6 +76,18 @@ bool patrol_at_leisure(void)
     return go_on_with_seals(LEISURE_STEPS * step_work());
 }
 
+static void check_seals(int64_t *work, enum patience patience, const char *call)
+{
+    struct cursor cursor = {0};
+    for (uintptr_t suspect; (suspect = patrol_seals(&cursor, work, patience)) != 0;)
+        patrol_confirm(suspect, call);
+}
+
+void patrol_all_seals(const char *call)
+{
+    check_seals(&(int64_t){INT64_MAX}, WAIT_FOREVER, call);
+}
+
 /* Live blocks come first, since nothing else will ever look at them. */
 void patrol_at_exit(void)
 {
@@ -83,9 +95,7 @@ void patrol_at_exit(void)
         return;
     bool is_whole = config.policy.exit_check == EXIT_CHECK_WHOLE;
     int64_t work = is_whole ? INT64_MAX : BRIEF_EXIT_WORK;
-    struct cursor cursor = {0};
-    for (uintptr_t suspect; (suspect = patrol_seals(&cursor, &work, true)) != 0;)
-        patrol_confirm(suspect, "exit");
+    check_seals(&work, WAIT_BRIEFLY, "exit");
     sys_thread()->call = "exit";
     patrol_all_freed(work, is_whole);
 }

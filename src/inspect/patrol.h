@@ -11,5 +11,7 @@ bool patrol_start(void);
 bool patrol_begin_step(struct cache *cache);
 void patrol_end_step(void);
 void patrol_at_exit(void);
+/* A whole lap of the live blocks, likewise. */
+void patrol_all_seals(const char *call);
 /* Many steps at once, likewise. Returns whether a lap of the live blocks has ended. */
 bool patrol_at_leisure(void);

@@ -75,7 +75,7 @@ static int64_t check_group(struct cache *cache, uint32_t index, uint32_t rank, i
 /* A group may overdraw the work, which later steps then repay. */
 void patrol_quarantines(struct cache *cache, int64_t work)
 {
-    if (config.policy.check_freed == CHECK_FREED_NEVER)
+    if (!may_check_freed())
         return;
     struct freed_cursor *cursor = &cache->patrol;
     for (cursor->credit += work; cursor->credit > 0;) {
@@ -190,7 +190,7 @@ static bool check_fastbins(struct walk *walk, struct arena *arena)
 /* One slice for all the work, since a check does not go on within a chunk. */
 void patrol_all_freed(int64_t work, bool reaches_threads)
 {
-    if (config.policy.check_freed == CHECK_FREED_NEVER)
+    if (!may_check_freed())
         return;
     check_caches(&work, reaches_threads);
     walk_heap(&(struct walk){&(struct cursor){0}, &work, 1, INT64_MAX, .try_lock = lock_for_exit,

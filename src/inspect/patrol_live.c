@@ -1,5 +1,6 @@
 #include "inspect/patrol_live.h"
 
+#include "heap/block/owned_pages.h"
 #include "heap/block/small.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/cache_pause.h"
@@ -44,10 +45,9 @@ RACY static uint32_t look_at_slab(const struct slab *slab, uintptr_t start, stru
 
 static void look_at_wide(struct block block, const uint64_t *state, struct walk *walk)
 {
-    struct seal seal = block_seal(&block);
-    *walk->work -= (int64_t)2 * WORK_PER_SEAL;
+    *walk->work -= WORK_PER_WIDE_SEAL;
     sys_schedule_point();
-    if (seal_is_readable(seal) && seal_is_broken(seal) && load_acquire(state) == block.word)
+    if (owned_pages_show_damage(block_seal(&block)) && load_acquire(state) == block.word)
         suspect(walk, block.start);
 }
 
@@ -56,6 +56,8 @@ static void look_at_chunk(struct walk *walk, struct chunk chunk)
     if (chunk_kind(chunk) != CHUNK_USED)
         return;
     if (chunk_is_slab(chunk)) {
+        if (peek(&config.ledger->lacks_pages))
+            return;
         const struct slab *slab = slab_of(chunk_address(chunk));
         walk->cursor->part = look_at_slab(slab, chunk_address(chunk), walk);
         if (walk->cursor->part < config.layouts[slab->size_class].slot_count)
@@ -86,25 +88,39 @@ static bool lock_for_step(struct walk *walk, struct lock *lock)
     return !walk->is_stopped;
 }
 
-uintptr_t patrol_seals(struct cursor *cursor, int64_t *work, bool is_exiting)
+uintptr_t patrol_seals(struct cursor *cursor, int64_t *work, enum patience patience)
 {
     uintptr_t block = 0;
     if (config.policy.checks_seals)
         walk_heap(&(struct walk){cursor, work, 1, PATROL_SLICE_WORK, &block,
-                                 .try_lock = is_exiting ? lock_for_exit : lock_for_step,
+                                 .try_lock = patience == WAIT_NEVER     ? lock_for_step
+                                             : patience == WAIT_BRIEFLY ? lock_for_exit
+                                                                        : NULL,
                                  .on_chunk = look_at_chunk, .on_huge = look_at_huge});
     return block;
 }
 
-/* Between fork's handlers the other threads cannot be paused. The report waits until they run again,
+static bool is_live_and_broken(uintptr_t suspect, struct seal *seal)
+{
+    struct block block = block_find(suspect);
+    if (block.start != suspect || !state_is_live(block.word))
+        return false;
+    *seal = block_seal(&block);
+    return (block.tier == TIER_SMALL ? seal_is_broken(*seal) : owned_pages_show_damage(*seal)) &&
+           block_find(suspect).word == block.word;
+}
+
+/* Between fork's handlers the other threads cannot be paused. In a pause without a barrier, each may still
+ * end one call, which can fool one look, so there are more looks than threads. The report waits until they run again,
  * so that a handler for the abort can allocate. */
 void patrol_confirm(uintptr_t suspect, const char *call)
 {
+    struct seal seal = {0};
     caches_pause();
-    struct block block = block_find(suspect);
-    bool is_live = !caches_are_aside() && block.start == suspect && state_is_live(block.word);
-    struct seal seal = is_live ? block_seal(&block) : (struct seal){0};
-    bool is_broken = is_live && seal_is_readable(seal) && seal_is_broken(seal);
+    bool is_broken = !sys_thread()->is_forking;
+    for (uint32_t looks = caches_are_aside() ? config.caches->used_nodes : 1;
+         is_broken && looks > 0; looks--)
+        is_broken = is_live_and_broken(suspect, &seal);
     caches_resume();
     if (is_broken) {
         sys_thread()->call = call;

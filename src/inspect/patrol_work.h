@@ -7,6 +7,7 @@
 /* What each step of a patrol costs, in units of one look at a state word. */
 enum {
     WORK_PER_SEAL = 8,
+    WORK_PER_WIDE_SEAL = 16 * WORK_PER_SEAL, /* which takes system calls */
     READ_BYTES_PER_WORK = 32,
     PATROL_SLICE_WORK = 1024 * WORK_PER_SEAL,
 };

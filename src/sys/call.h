@@ -4,5 +4,7 @@
 
 #include <stdint.h>
 
-/* Returns the result, or the error number negated. A sixth argument is always 0. */
+/* Both return the result, or the error number negated. The first passes 0 for a sixth argument. */
 long sys_call(long number, uintptr_t a, uintptr_t b, uintptr_t c, uintptr_t d, uintptr_t e);
+long sys_call_6(long number, uintptr_t a, uintptr_t b, uintptr_t c, uintptr_t d, uintptr_t e,
+                uintptr_t f);

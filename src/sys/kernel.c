@@ -15,11 +15,13 @@
 
 /* Numbers from Linux's ABI that older or leaner headers lack. */
 enum {
+    LINUX_MADV_KEEPONFORK = 19,
     LINUX_MADV_POPULATE_WRITE = 23,
     LINUX_MADV_GUARD_INSTALL = 102,
     LINUX_MADV_GUARD_REMOVE = 103,
     LINUX_FUTEX_WAIT_PRIVATE = 128,
     LINUX_FUTEX_WAKE_PRIVATE = 129,
+    LINUX_FUTEX_CMP_REQUEUE_PRIVATE = 132,
     LINUX_MEMBARRIER_PRIVATE = 8,
     LINUX_MEMBARRIER_REGISTER_PRIVATE = 16,
     LINUX_GRND_NONBLOCK = 1,
@@ -71,6 +73,9 @@ bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
         [ADVICE_SMALL_PAGES] = MADV_NOHUGEPAGE,
         [ADVICE_GUARD] = LINUX_MADV_GUARD_INSTALL,
         [ADVICE_UNGUARD] = LINUX_MADV_GUARD_REMOVE,
+        [ADVICE_NONE] = MADV_NORMAL,
+        [ADVICE_PASS_TO_CHILD] = MADV_DOFORK,
+        [ADVICE_COPY_TO_CHILD] = LINUX_MADV_KEEPONFORK,
     };
     return sys_call(SYS_madvise, start, bytes, numbers[advice], 0, 0) == 0;
 }
@@ -84,6 +89,14 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes)
 bool sys_is_one_mapping(uintptr_t start, size_t bytes)
 {
     return sys_call(SYS_mremap, start, bytes, bytes + 1, 0, 0) != -EFAULT;
+}
+
+/* A futex call that wakes and moves no waiter, because every sandbox for threads allows it. */
+enum comparison sys_compare_word(uintptr_t address, uint32_t expected)
+{
+    long result =
+        sys_call_6(SYS_futex, address, LINUX_FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, address, expected);
+    return result >= 0 ? WORD_EQUAL : result == -EAGAIN ? WORD_DIFFERENT : WORD_UNREADABLE;
 }
 
 uint64_t sys_page_faults(void)
@@ -122,13 +135,14 @@ void sys_sleep_us(uint32_t microseconds)
         continue;
 }
 
+bool sys_barrier_start(void)
+{
+    return sys_call(SYS_membarrier, LINUX_MEMBARRIER_REGISTER_PRIVATE, 0, 0, 0, 0) == 0;
+}
+
 bool sys_barrier(void)
 {
-    long result = sys_call(SYS_membarrier, LINUX_MEMBARRIER_PRIVATE, 0, 0, 0, 0);
-    if (result == -EPERM &&
-        sys_call(SYS_membarrier, LINUX_MEMBARRIER_REGISTER_PRIVATE, 0, 0, 0, 0) == 0)
-        result = sys_call(SYS_membarrier, LINUX_MEMBARRIER_PRIVATE, 0, 0, 0, 0);
-    return result == 0;
+    return sys_call(SYS_membarrier, LINUX_MEMBARRIER_PRIVATE, 0, 0, 0, 0) == 0;
 }
 
 uint64_t sys_now_ms(vdso_clock *clock)

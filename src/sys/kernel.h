@@ -19,6 +19,15 @@ enum advice {
     ADVICE_SMALL_PAGES,
     ADVICE_GUARD, /* a light guard: faults like ACCESS_NONE, but adds no mapping */
     ADVICE_UNGUARD,
+    ADVICE_NONE, /* fails where a page is not mapped, and waits for a fork that is under way */
+    ADVICE_PASS_TO_CHILD, /* undoes MADV_DONTFORK */
+    ADVICE_COPY_TO_CHILD, /* undoes MADV_WIPEONFORK */
+};
+
+enum comparison {
+    WORD_EQUAL,
+    WORD_DIFFERENT,
+    WORD_UNREADABLE,
 };
 
 struct machine {
@@ -40,6 +49,9 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes);
 /* Whether a range that a guard follows is a single mapping, which sys_remap needs. */
 bool sys_is_one_mapping(uintptr_t start, size_t bytes);
 
+/* Has the kernel read an aligned word, which may be inaccessible. */
+enum comparison sys_compare_word(uintptr_t address, uint32_t expected);
+
 /* How many page faults the calling thread has taken, or 0 if the kernel will not say. */
 uint64_t sys_page_faults(void);
 
@@ -49,6 +61,8 @@ void sys_wait_ms(uint32_t *word, uint32_t expected, uint64_t milliseconds);
 void sys_wake_one(uint32_t *word);
 /* Lets other threads run for at least this long. */
 void sys_sleep_us(uint32_t microseconds);
+/* Lets the process, and those that it forks, call sys_barrier. Beside other threads it takes milliseconds. */
+bool sys_barrier_start(void);
 /* Runs a full memory barrier on every thread of the process. */
 bool sys_barrier(void);
 

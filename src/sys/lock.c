@@ -49,6 +49,14 @@ void lock_take(struct lock *lock)
         sys_wait(&lock->word, CONTENDED);
 }
 
+bool lock_try_for(struct lock *lock, uint64_t milliseconds)
+{
+    if (exchange_acq_rel(&lock->word, CONTENDED) == UNLOCKED)
+        return true;
+    sys_wait_ms(&lock->word, CONTENDED, milliseconds);
+    return exchange_acq_rel(&lock->word, CONTENDED) == UNLOCKED;
+}
+
 void lock_drop(struct lock *lock)
 {
     if (exchange_acq_rel(&lock->word, UNLOCKED) == CONTENDED)

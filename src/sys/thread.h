@@ -33,6 +33,7 @@ struct thread {
     uint32_t gate_depth;     /* how often it has entered the gate, and not yet left */
     uint32_t gate_lane;      /* changes only while gate_depth is 0 */
     uint8_t uncached_frees;
+    uint8_t loader_depth; /* in calls from the dynamic loader */
     bool exiting;
     bool has_reported;
     bool is_keeper;  /* of the background thread, now or earlier */

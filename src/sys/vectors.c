@@ -22,12 +22,24 @@
 #define TARGET_AVX2 __attribute__((target("avx2")))
 #define TARGET_AVX512 __attribute__((target("avx512f")))
 #define IS_ZERO_32(vector) __builtin_ia32_ptestz256((signed32)(vector), (signed32)(vector))
+/* `eax` selects the SSE, AVX and AVX-512 registers. */
+#define MOVE_VECTORS(with_avx, without, saved)                                                     \
+    if (HAS(AVX, "avx"))                                                                           \
+        __asm__ volatile(with_avx " (%0)" : : "r"(saved), "a"(0xe6), "d"(0) : "memory");           \
+    else                                                                                           \
+        __asm__ volatile(without " (%0)" : : "r"(saved) : "memory")
 #else
+#define MOVE_VECTORS(with_avx, without, saved) (void)(saved)
 #define HAS_AES ((getauxval(AT_HWCAP) & HWCAP_AES) != 0)
 #define TARGET_AVX2
 #define TARGET_AVX512
 #define IS_ZERO_32(vector) (((vector)[0] | (vector)[1] | (vector)[2] | (vector)[3]) == 0)
 #endif
+
+enum {
+    XSAVE_HEADER_WORD = 64,
+    XSAVE_HEADER_END_WORD = 72,
+};
 
 bool sys_has_aes(void)
 {
@@ -40,6 +52,20 @@ enum vectors sys_vectors(void)
     if (HAS(AVX512BW, "avx512bw") && HAS(AVX512_VBMI2, "avx512vbmi2"))
         return VECTORS_AVX512;
     return HAS(AVX2, "avx2") ? VECTORS_AVX2 : VECTORS_BASE;
+}
+
+void sys_save_vectors(struct saved_vectors *saved)
+{
+    /* XSAVE fills in only a part of its header. A plain loop could take a vector register. */
+    for (volatile uint64_t *word = saved->words + XSAVE_HEADER_WORD;
+         word < saved->words + XSAVE_HEADER_END_WORD; word++)
+        *word = 0;
+    MOVE_VECTORS("xsave", "fxsave", saved);
+}
+
+void sys_restore_vectors(const struct saved_vectors *saved)
+{
+    MOVE_VECTORS("xrstor", "fxrstor", saved);
 }
 
 typedef uint64_t vector32 __attribute__((vector_size(32), aligned(1), may_alias));
@@ -129,7 +155,8 @@ size_t vectors_skip_zeros(enum vectors vectors, uintptr_t start, size_t length)
     for (size_t piece = (count) * sizeof(vector), at = 0; at < stride; at += 2 * piece) {          \
         size_t first = size_min(at, stride - piece) - 1;                                           \
         size_t second = size_min(at + piece, stride - piece) - 1;                                  \
-        for (const struct entry *entry = entries; entry != end; entry++) {                         \
+        _Pragma("GCC unroll 4") for (const struct entry *entry = entries; entry != end; entry++)   \
+        {                                                                                          \
             _Pragma("GCC unroll 4") for (size_t k = 0; k < (count); k++)(any) |=                   \
                 ((const vector *)(entry->block + first))[k] |                                      \
                 ((const vector *)(entry->block + second))[k];                                      \

@@ -97,3 +97,12 @@ static ALWAYS_INLINE bool inline_is_zero(uintptr_t start, size_t length)
     return LIKELY(length <= SHORT_MAX_BYTES) ? short_is_zero(start, length)
                                              : middle_is_zero(start, length);
 }
+
+/* Room for XSAVE's form of the SSE, AVX and AVX-512 registers. */
+struct saved_vectors {
+    _Alignas(64) uint64_t words[2688 / sizeof(uint64_t)];
+};
+
+/* They do nothing on AArch64, whose loader saves these registers itself. */
+void sys_save_vectors(struct saved_vectors *saved);
+void sys_restore_vectors(const struct saved_vectors *saved);

@@ -34,7 +34,7 @@ test_program(own_protections own_protections.c)
 preset_tests(host.own_protections own_protections OPTIONS mmap_threshold=128K)
 
 foreach(case imports wrappers php own_malloc cxx_plugin late_runtime static_runtime
-        other_operators handler_tls sanitizers gcore)
+        other_operators handler_tls tls_descriptors sanitizers gcore)
     preset_tests(host.${case} ${CMAKE_CURRENT_SOURCE_DIR}/hosts.sh ${case} ${PROJECT_BINARY_DIR}
         PRESETS strict)
 endforeach()

@@ -117,9 +117,17 @@ handler_tls() {
     cc -pthread "$here/handler_tls.c" -o host -ldl
     cc -shared -fPIC "$here/handler_tls.c" -o dynamic.so
     cc -shared -fPIC -ftls-model=initial-exec "$here/handler_tls.c" -o static.so
-    prints 'nested call' fails preloaded ./host ./dynamic.so
+    prints '^$' preloaded ./host ./dynamic.so
     prints '^$' preloaded ./host ./static.so
     library="$library ./dynamic.so" prints '^$' preloaded ./host ./dynamic.so
+}
+
+tls_descriptors() {
+    [[ $(uname -m) == x86_64 ]] || exit 77
+    cc -O2 -pthread "$here/tls_descriptors.c" -o host -ldl
+    cc -O2 -march=native -shared -fPIC -mtls-dialect=gnu2 "$here/tls_descriptors.c" -o plugin.so
+    for copy in {0..39}; do cp plugin.so "plugin-$copy.so"; done
+    prints '^$' preloaded ./host
 }
 
 sanitizers() {

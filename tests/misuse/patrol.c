@@ -81,6 +81,39 @@ static void protected_block(void)
         free(malloc(SMALL_SIZE));
 }
 
+static void *sleep_for_good(void *unused)
+{
+    pause();
+    return unused;
+}
+
+struct stray {
+    size_t size;
+    ptrdiff_t offset;
+    size_t bytes;
+};
+
+static void damage_beside_a_thread(void *damage)
+{
+    const struct stray *stray = damage;
+    start_thread(sleep_for_good, NULL);
+    memset((char *)malloc(stray->size) + stray->offset, 'x', stray->bytes);
+    exit(0);
+}
+
+/* There the kernel reads for the patrol, four aligned bytes at a time. */
+static void wide_beside_a_thread(void)
+{
+    static const struct stray strays[] = {{LARGE_SIZE, LARGE_SIZE, 1},
+                                          {LARGE_SIZE, LARGE_SIZE + 6, 2},
+                                          {LARGE_SIZE + 1, LARGE_SIZE + 1, 6},
+                                          {HUGE_SIZE, HUGE_SIZE, 1},
+                                          {LARGE_SIZE, -1, 1}};
+    FOR_EACH (stray, strays)
+        assert(reported(run_in_child(damage_beside_a_thread, (void *)stray),
+                        stray->offset < 0 ? "underflow in exit" : "overflow in exit"));
+}
+
 /* Frees, reissues and resizes a few blocks, and writes all of each. */
 static void *churn_few(void *rounds)
 {
@@ -122,6 +155,7 @@ int main(int argc, char **argv)
                  {"whole_heap_at_exit", whole_heap_at_exit},
                  {"sleeping_cache", sleeping_cache},
                  {"protected_block", protected_block},
+                 {"wide_beside_a_thread", wide_beside_a_thread},
                  {"racing", racing}};
     FOR_EACH (part, parts) {
         if (argc == 2 && !strcmp(argv[1], part->name)) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "pure/size_class.h"
+#include "sys/compiler.h"
 
 enum event {
     EVENT_FASTBIN_PUT,
@@ -52,13 +53,13 @@ struct counts {
     uint64_t limbo_blocks[CLASS_COUNT]; /* that it has sent there */
 };
 
-static inline void counters_add(uint64_t *totals, const uint64_t *counters, size_t length)
+static ALWAYS_INLINE void counters_add(uint64_t *totals, const uint64_t *counters, size_t length)
 {
     for (size_t i = 0; i < length; i++)
         totals[i] += counters[i];
 }
 
-static inline void counts_add(struct counts *total, const struct counts *counts)
+static ALWAYS_INLINE void counts_add(struct counts *total, const struct counts *counts)
 {
     counters_add(total->allocations, counts->allocations, ROW_COUNT);
     counters_add(total->misses, counts->misses, ROW_COUNT);

@@ -4,6 +4,7 @@
 #include "sys/thread.h"
 
 #define CLOSED 0x80000000U
+#define STUCK_MS 4U
 
 static uint32_t *own_lane(void)
 {
@@ -33,6 +34,22 @@ void gate_enter(void)
         lock_take(&config.gate->closer);
         lock_drop(&config.gate->closer);
     }
+}
+
+bool gate_enter_unless_stuck(void)
+{
+    for (uint32_t waits = 0; !try_enter();) {
+        if (lock_try_for(&config.gate->closer, STUCK_MS)) {
+            lock_drop(&config.gate->closer);
+        } else if (load_relaxed(&config.gate->is_forking)) {
+            if (waits++ > 0)
+                return false;
+            /* A fork that is only slow is in the kernel, where this waits for it. */
+            sys_advise(round_down((uintptr_t)config.gate, config.policy.system_page_bytes),
+                       config.policy.system_page_bytes, ADVICE_NONE);
+        }
+    }
+    return true;
 }
 
 void gate_leave(void)

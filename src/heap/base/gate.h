@@ -17,6 +17,7 @@
 
 struct gate {
     struct lock closer; /* held for as long as the gate is closed */
+    bool is_forking;    /* relaxed; a fork has closed it, and not a pause */
     bool is_wrecked;    /* relaxed */
     /* Threads inside, plus a flag for "closed". Threads spread over lanes to share no cache line. */
     struct lane {
@@ -27,6 +28,10 @@ struct gate {
 /* These nest. Only the outermost call waits for a closed gate. */
 void gate_enter(void);
 void gate_leave(void);
+
+/* libc's fork takes locks of its own after the gate has closed, and the caller may hold one. So this gives up
+ * on a fork that does not come. To give up too soon is safe, and only costs an emergency block. */
+bool gate_enter_unless_stuck(void);
 
 /* The caller of gate_close must be outside the gate. */
 void gate_close(void);

@@ -23,6 +23,7 @@ struct ledger {
     uint64_t cache_bytes;     /* the limits of all threads' and explicit caches */
     uint64_t epoch;           /* the clock by which free pages age (cache/decay.h) */
     uint64_t fork_count;      /* in this process and its ancestors */
+    bool lacks_pages;         /* a parent has kept some of the heap's from this process */
     uint64_t guard_maps;      /* mappings that exist only for the sake of guards */
     uint64_t guards_skipped;  /* for want of mappings and of light guards */
     uint64_t sweeps;
@@ -34,8 +35,9 @@ struct ledger {
     uint8_t *probe_page;    /* this and the next two are for discard.c */
     uint32_t probe_count;
     uint8_t discarding;
-    uint8_t light_guards; /* enum light_guards, in guard.c */
-    bool has_named_limit; /* in a notice; exchanged, as is the next */
+    uint8_t light_guards;              /* enum light_guards, in guard.c */
+    struct emergency_table *emergency; /* of api/emergency.c; release and acquire */
+    bool has_named_limit;              /* in a notice; exchanged, as is the next */
     bool has_named_scan_error;
     int scan_error; /* of the last sweep that failed */
 };

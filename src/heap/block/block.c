@@ -1,5 +1,6 @@
 #include "heap/block/block.h"
 
+#include "heap/block/owned_pages.h"
 #include "heap/block/resize.h"
 #include "heap/cache/bins.h"
 
@@ -36,14 +37,20 @@ static void check_claim(const struct block *block, const struct claim *claim)
         block_reject(MISUSE_ALIGNMENT_MISMATCH, block->start, block, claim->alignment);
 }
 
-struct block block_claim(uintptr_t pointer, const struct claim *claim)
+struct block block_claim(uintptr_t pointer, const struct claim *claim, bool is_for_good)
 {
     struct block block = block_validate(pointer, MISUSE_DOUBLE_FREE);
     check_claim(&block, claim);
-    if (block.tier == TIER_SMALL)
+    if (block.tier == TIER_SMALL) {
         small_claim(&block.slot, pointer, (uint16_t)block.word, sys_thread()->call);
-    else
-        wide_claim(&block);
+        return block;
+    }
+    wide_claim(&block);
+    if (is_for_good && !owned_pages_reset(&block)) {
+        store_release(wide_state(&block), block.word);
+        return (struct block){.tier = TIER_UNUSED};
+    }
+    wide_check_seal(&block, canary_for(pointer));
     return block;
 }
 

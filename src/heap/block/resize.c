@@ -75,7 +75,9 @@ static bool resize_huge(struct cache *cache, struct block *block, size_t size, s
 
 bool wide_resize(struct cache *cache, struct block *block, size_t size, bool must_stay)
 {
-    size_t planned = must_stay ? plan_to_stay(block, size) : size <= REQUEST_MAX_BYTES / 2 ? plan(block, size) : 0;
+    size_t planned = must_stay                       ? plan_to_stay(block, size)
+                     : size <= REQUEST_MAX_BYTES / 2 ? plan(block, size)
+                                                     : 0;
     /* A chunk is never longer than a segment. */
     if (planned == 0 || (block->tier == TIER_LARGE && planned > SEGMENT_MAX_PAGES))
         return false;
@@ -96,7 +98,9 @@ bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
     if (size > REQUEST_MAX_BYTES / 2 || !wide_find_start(pointer, &block) ||
         !state_is_plain(block.word, FAMILY_MALLOC))
         return false;
-    uint64_t canary = wide_claim(&block);
+    uint64_t canary = canary_for(pointer);
+    wide_claim(&block);
+    wide_check_seal(&block, canary);
     if (plan(&block, size) !=
         (block.tier == TIER_LARGE ? chunk_pages(block.chunk) : huge_capacity(block.huge))) {
         store_release(wide_state(&block), block.word);

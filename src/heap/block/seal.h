@@ -23,13 +23,6 @@ static ALWAYS_INLINE struct seal wide_seal(const struct block *block)
 
 struct seal block_seal(const struct block *block);
 
-/* A program may protect a page-aligned block, and the kernel then rounds its length up, over the
- * canary. glibc forgives that, so only a call on the block itself reads such a seal. */
-static inline bool seal_is_readable(struct seal seal)
-{
-    return seal.has_fence || (seal.block + seal.size) % config.policy.system_page_bytes == 0;
-}
-
 /* How many of the canary's bytes are intact, from its first on. */
 size_t seal_intact_bytes(struct seal seal);
 bool seal_has_broken_fence(struct seal seal);

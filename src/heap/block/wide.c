@@ -1,6 +1,7 @@
 #include "heap/block/wide.h"
 
 #include "heap/base/discard.h"
+#include "heap/block/owned_pages.h"
 #include "heap/cache/bins.h"
 
 enum {
@@ -127,7 +128,8 @@ uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *requ
 void wide_verify_seal(uintptr_t start)
 {
     struct block block = block_find(start);
-    seal_verify(block_seal(&block));
+    owned_pages_reseal(wide_seal(&block));
+    seal_verify(wide_seal(&block));
 }
 
 /* The wipe keeps the chunk's last page dirty, but a stale write is looked for on the block's. */
@@ -166,10 +168,11 @@ static ALWAYS_INLINE bool free_to_bin(struct cache *cache, uintptr_t pointer, si
     struct block block;
     if (!wide_find_start(pointer, &block) || block.tier != TIER_LARGE ||
         !state_is_plain(block.word, from->family) ||
-        (from->is_sized && claimed_size != block.size) ||
-        block.size >= config.policy.cached_max_pages * PAGE_BYTES)
+        (from->is_sized && claimed_size != block.size) || block.size >= FORGIVEN_MIN_BYTES)
         return false;
+    uint64_t canary = canary_for(pointer); /* before the swap, which later loads must wait for */
     wide_claim(&block);
+    wide_check_seal(&block, canary);
     uint32_t index = bin_for_chunk(chunk_pages(block.chunk));
     struct bin *bin = bin_at(cache, index * sizeof *bin);
     if (index == NO_BIN || bin->room == 0) {

@@ -77,11 +77,10 @@ static ALWAYS_INLINE uintptr_t wide_issue(const struct block *block, uint64_t ca
 /* Not inline, so that the direct paths need no stack protector. */
 NEVER_INLINE void wide_verify_seal(uintptr_t start);
 
-/* As in small_try_claim, the record may have come to describe other addresses before the swap. Returns the
- * block's canary. */
-static ALWAYS_INLINE uint64_t wide_claim(const struct block *block)
+/* As in small_try_claim, the record may have come to describe other addresses before the swap. */
+static ALWAYS_INLINE void wide_claim(const struct block *block)
 {
-    uint64_t word = block->word, canary = canary_for(block->start);
+    uint64_t word = block->word;
     if (is_single_threaded())
         store_relaxed(wide_state(block), state_freed(word));
     else if (!compare_swap_acq_rel(wide_state(block), &word, state_freed(word)) ||
@@ -89,12 +88,16 @@ static ALWAYS_INLINE uint64_t wide_claim(const struct block *block)
                                                           ? load_relaxed(&block->huge->first_page)
                                                           : chunk_address(block->chunk)))
         report_lost_race(block->start, sys_thread()->call);
+}
+
+/* For a claimed block, and its canary. */
+static ALWAYS_INLINE void wide_check_seal(const struct block *block, uint64_t canary)
+{
     struct seal seal = wide_seal(block);
     if (UNLIKELY(seal.canary_bytes != CANARY_BYTES ||
                  *(const loose_word *)(seal.block + seal.size) != canary ||
                  (seal.has_fence && ((const uint8_t *)seal.block)[-1] != (uint8_t)canary)))
         wide_verify_seal(block->start);
-    return canary;
 }
 
 /* With seals unchecked, a write into the spare bytes is tolerated, and so has to be wiped. */

@@ -15,6 +15,18 @@ void cache_restore(struct cache *cache)
     store_relaxed(&cache->section.size_limit, cache->is_quiet ? 0 : config.policy.fast_size_limit);
 }
 
+/* The gate comes first. A thread that waited for it in its section would hold up a pause, and
+ * the pause would hold up the fork. */
+static void enter_own_inside_gate(struct cache *cache)
+{
+    if (!section_try_enter_unrevoked(&cache->section)) {
+        heap_lock(&cache->lock);
+        cache_restore(cache);
+        store_relaxed(&cache->section.busy, true);
+        heap_unlock(&cache->lock);
+    }
+}
+
 void cache_enter(struct cache *cache)
 {
     if (cache->kind != CACHE_THREAD) {
@@ -22,15 +34,21 @@ void cache_enter(struct cache *cache)
         store_relaxed(&cache->section.revoked, false);
         return;
     }
-    /* The gate comes first. A thread that waited for it in its section would hold up a pause, and
-     * the pause would hold up the fork. */
     gate_enter();
-    if (!section_try_enter_unrevoked(&cache->section)) {
-        heap_lock(&cache->lock);
-        cache_restore(cache);
-        store_relaxed(&cache->section.busy, true);
-        heap_unlock(&cache->lock);
+    enter_own_inside_gate(cache);
+}
+
+bool cache_enter_unless_stuck(struct cache *cache)
+{
+    if (!gate_enter_unless_stuck())
+        return false;
+    if (cache->kind == CACHE_THREAD) {
+        enter_own_inside_gate(cache);
+    } else {
+        cache_enter(cache);
+        gate_leave();
     }
+    return true;
 }
 
 void cache_leave(struct cache *cache)

@@ -102,6 +102,7 @@ static ALWAYS_INLINE struct cache *cache_try_enter_own(void)
 
 /* For the slow paths, which may take locks inside. */
 void cache_enter(struct cache *cache);
+bool cache_enter_unless_stuck(struct cache *cache); /* see base/gate.h */
 void cache_leave(struct cache *cache);
 
 /* Both need the cache's lock. No size is below a limit of 0, and no state word matches under a mask
@@ -122,7 +123,7 @@ static inline uint32_t bin_row(uint32_t index)
 }
 
 /* Inside the section: adds the cache's counts to `total`. A turn counts a whole group in advance. */
-static inline void cache_count(const struct cache *cache, struct counts *total)
+static ALWAYS_INLINE void cache_count(const struct cache *cache, struct counts *total)
 {
     counts_add(total, &cache->counts);
     for (uint32_t index = 0; index < CACHE_BIN_COUNT; index++)

@@ -130,8 +130,7 @@ void caches_set_aside(void)
 void caches_end_aside(bool are_lost)
 {
     struct cache_list *list = config.caches;
-    while (caches_are_aside()) {
-        struct cache *cache = list->caches[list_next(&list->lists, ASIDE_LIST)];
+    for (struct cache *cache; (cache = caches_aside()) != NULL;) {
         if (are_lost)
             detach(cache);
         else
@@ -140,9 +139,9 @@ void caches_end_aside(bool are_lost)
     }
 }
 
-bool caches_are_aside(void)
+struct cache *caches_aside(void)
 {
-    return !list_is_empty(&config.caches->lists, ASIDE_LIST);
+    return config.caches->caches[list_next(&config.caches->lists, ASIDE_LIST)];
 }
 
 void cache_hand_over(struct cache *cache)

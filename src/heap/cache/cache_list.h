@@ -19,6 +19,7 @@ struct cache_list {
     uint32_t used_nodes;
     uint32_t victim_node; /* the cache that last gave up budget */
 
+    bool has_closed_gate; /* for a pause without a barrier */
     bool has_lost_caches; /* in a forked child: the other threads' caches, with their blocks */
     struct cache *shared[ARENA_MAX_COUNT]; /* by arena; the first is there from start-up */
     struct explicit_id *explicit_ids;      /* stored with release when the first one is needed */
@@ -40,7 +41,13 @@ struct cache *cache_at_node(uint32_t node);
  * threads go on using them. Afterwards they either come back, or are lost with their threads. */
 void caches_set_aside(void);
 void caches_end_aside(bool are_lost);
-bool caches_are_aside(void);
+/* The first of them, or NULL. cache_after goes on through the others. */
+struct cache *caches_aside(void);
+
+static inline bool caches_are_aside(void)
+{
+    return caches_aside() != NULL;
+}
 
 /* Inside the cache's section: empties it, and passes its quarantine on to its arena's shared cache. */
 void cache_hand_over(struct cache *cache);

@@ -3,11 +3,11 @@
 
 #include "heap/cache/cache.h"
 
-/* Without membarrier, a store is trusted to be visible after this long. */
-#define REVOCATION_GRACE_MS 30U
-
 /* Waits for every cache's section to end, and keeps all threads out of them. As each call that
- * moves a block runs in one, only decay can then change the heap. Holds the cache list's lock. */
+ * moves a block runs in one, only decay can then change the heap. Holds the cache list's lock.
+ *
+ * Without a barrier nothing shows that another thread is outside its cache. Then it does as fork does: it
+ * closes the gate and sets those caches aside, revoked, so each thread ends at most the fast call that it is in. */
 void caches_pause(void);
 void caches_resume(void);
 

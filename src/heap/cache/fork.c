@@ -4,6 +4,7 @@
 #include "heap/cache/fork.h"
 
 #include "heap/arena/arena_list.h"
+#include "heap/arena/walk.h"
 #include "heap/base/ledger.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
@@ -21,6 +22,7 @@ static void prepare(void)
     sys_stdio_lock();
     gate_close();
     sys_thread()->is_forking = true;
+    store_relaxed(&config.gate->is_forking, true);
     heap_lock(&config.caches->lock);
     caches_set_aside();
     heap_unlock(&config.caches->lock);
@@ -41,6 +43,36 @@ static void reseed(bool is_above_call)
     }
 }
 
+static void probe(uintptr_t start, size_t bytes)
+{
+    if (bytes != 0 && !sys_advise(start, bytes, ADVICE_NONE))
+        store_relaxed(&config.ledger->lacks_pages, true);
+}
+
+static void probe_segment(struct walk *walk, struct segment *segment)
+{
+    (void)walk;
+    probe(page_address(segment, 0), segment->committed_pages * PAGE_BYTES);
+}
+
+static void probe_huge(struct walk *walk, struct huge *huge)
+{
+    (void)walk;
+    uint64_t word = load_acquire(&huge->state);
+    if (state_is_live(word) && state_size(word) >= FORGIVEN_MIN_BYTES)
+        probe(huge->body, huge->body_bytes);
+}
+
+/* A program that keeps a block from its child rounds out to whole pages, and so takes its neighbours too.
+ * Above a call that a signal has interrupted the heap cannot be walked, so the worst is assumed. */
+static void look_for_missing_pages(bool is_above_call)
+{
+    store_relaxed(&config.ledger->lacks_pages, is_above_call);
+    if (!is_above_call)
+        walk_heap(&(struct walk){&(struct cursor){0}, &(int64_t){INT64_MAX}, 0, INT64_MAX,
+                                 .after_segment = probe_segment, .on_huge = probe_huge});
+}
+
 static void finish(bool in_child)
 {
     if (is_wrecked()) {
@@ -53,6 +85,7 @@ static void finish(bool in_child)
     caches_end_aside(in_child);
     if (in_child) {
         reseed(is_above_call);
+        look_for_missing_pages(is_above_call);
         decay_in_child();
     } else {
         (void)ledger_random(); /* so that the next child differs from this one */
@@ -61,6 +94,7 @@ static void finish(bool in_child)
     if (!sys_thread()->is_forking)
         return;
     sys_thread()->is_forking = false;
+    store_relaxed(&config.gate->is_forking, false);
     gate_open(in_child);
     sys_stdio_unlock(in_child);
 }

@@ -35,9 +35,12 @@ struct cache *cache_for_allocation(void)
     struct thread *thread = sys_thread();
     if (own_cache() != NULL || thread->exiting)
         return own_cache() != NULL ? own_cache() : config.caches->shared[0];
+    if (!gate_enter_unless_stuck())
+        return config.caches->shared[0];
     heap_lock(&config.caches->lock);
     struct cache *cache = cache_attach(CACHE_THREAD);
     heap_unlock(&config.caches->lock);
+    gate_leave();
     if (cache == NULL)
         return config.caches->shared[0];
     /* Setting the key may allocate, which then finds the cache. Should it fail, the cache outlives

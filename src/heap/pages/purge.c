@@ -21,7 +21,7 @@ void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t
 
 void pages_verify_zero(struct segment *segment, uint32_t page, uint32_t pages)
 {
-    if (config.policy.check_freed != CHECK_FREED_NEVER)
+    if (may_check_freed())
         chunk_verify_dirty((struct chunk){segment, page}, 0, pages * PAGE_BYTES, 0);
 }
 

@@ -31,7 +31,13 @@ static inline bool purge_goes_on(const struct purge *purge)
     return purge->work > 0 && purge->purged_pages < purge->wanted_pages;
 }
 
-/* Reports a write after free in the dirty pages of a range, if the options ask for that check. */
+/* Whether freed memory may be read unasked, to look for writes. */
+static inline bool may_check_freed(void)
+{
+    return config.policy.check_freed != CHECK_FREED_NEVER && !peek(&config.ledger->lacks_pages);
+}
+
+/* Reports a write after free in the dirty pages of a range, if that check may be made. */
 void pages_verify_zero(struct segment *segment, uint32_t page, uint32_t pages);
 
 /* The same for what is dirty of some bytes in a chunk, whatever the options. `block` may be 0. */

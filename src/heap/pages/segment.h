@@ -37,12 +37,13 @@ struct segment {
     uint32_t stamped_slabs; /* decay has yet to look at their free pages */
     uint8_t absences;       /* relaxed, and needs no lock; see large_pages.c */
 
-    /* By page. `guard` and `forks` count at a chunk's first page. The thread that holds a large
+    /* By page. `guard`, `forks` and `is_first` count at a chunk's first page. The thread that holds a large
      * chunk owns its `dirty` bytes, and may read its tags, without the lock. */
     uint8_t dirty[SEGMENT_MAX_PAGES];
     struct tiles tiles;
     uint8_t guard[SEGMENT_MAX_PAGES];
     uint8_t forks[SEGMENT_MAX_PAGES]; /* the ledger's count when a large block was issued */
+    bool is_first[SEGMENT_MAX_PAGES]; /* none as long had been freed; see block/owned_pages.h */
 
     /* Atomic. `state` counts at a large block's first page. `back_pointers` gives, for every 64th page of
      * a live block, its first page, which bounds the search from an interior pointer. */

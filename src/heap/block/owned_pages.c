@@ -1,0 +1,102 @@
+#include "heap/block/owned_pages.h"
+
+#include "heap/arena/arena.h"
+#include "heap/base/zeros.h"
+#include "heap/pages/large_pages.h"
+#include "pure/range.h"
+
+#define WORD_BYTES sizeof(uint32_t)
+
+bool owned_pages_reset(const struct block *block)
+{
+    struct chunk chunk = block->chunk;
+    bool is_huge = block->tier == TIER_HUGE;
+    if (block->size < FORGIVEN_MIN_BYTES || !(is_huge || chunk.segment->is_first[chunk.page]))
+        return true;
+    struct range pages =
+        is_huge ? (struct range){block->huge->body, huge_end(block->huge)}
+                : range_of_whole(chunk_address(chunk), chunk_address(chunk) + large_capacity(chunk),
+                                 config.policy.system_page_bytes);
+    if (!sys_protect(pages.start, pages.end - pages.start, ACCESS_WRITE) &&
+        load_relaxed(&config.ledger->lacks_pages))
+        return false;
+    if (!is_huge) { /* whose pages are about to go */
+        chunk.segment->is_first[chunk.page] = false;
+        sys_advise(pages.start, pages.end - pages.start, ADVICE_PASS_TO_CHILD);
+        sys_advise(pages.start, pages.end - pages.start, ADVICE_COPY_TO_CHILD);
+    }
+    return true;
+}
+
+/* Whether the canary is zero as far as the block's last system page goes. */
+RACY static bool is_blank(struct seal seal)
+{
+    uintptr_t end = seal.block + seal.size;
+    size_t bytes =
+        size_min(round_up(end, config.policy.system_page_bytes) - end, seal.canary_bytes);
+    uint8_t any = 0;
+    for (size_t i = 0; i < bytes; i++)
+        any |= ((const uint8_t *)end)[i];
+    return bytes != 0 && any == 0;
+}
+
+/* A block that starts a page may be discarded whole. Of another, only a page that has not been written
+ * since shows a discard, by the fault that a write to it takes. */
+void owned_pages_reseal(struct seal seal)
+{
+    if (!is_blank(seal) || (seal.has_fence && seal.size < FORGIVEN_MIN_BYTES))
+        return;
+    uint64_t faults = thread_faults();
+    bytes_touch(seal.block + seal.size);
+    if (!seal.has_fence || thread_faults() != faults)
+        memcpy((void *)(seal.block + seal.size), &(uint64_t){canary_for(seal.block)},
+               seal.canary_bytes);
+}
+
+static bool is_readable(uintptr_t address)
+{
+    return sys_compare_word(round_down(address, WORD_BYTES), 0) != WORD_UNREADABLE;
+}
+
+bool owned_pages_are_readable(struct seal seal)
+{
+    uintptr_t end = seal.block + seal.size;
+    return (!seal.has_fence || is_readable(seal.block - 1)) &&
+           (seal.canary_bytes == 0 ||
+            (is_readable(end) && (end % PAGE_BYTES + seal.canary_bytes <= PAGE_BYTES ||
+                                  is_readable(end + seal.canary_bytes - 1))));
+}
+
+static bool word_is_damaged(uintptr_t address, uint32_t expected)
+{
+    return sys_compare_word(address, expected) == WORD_DIFFERENT &&
+           sys_compare_word(address, 0) == WORD_DIFFERENT;
+}
+
+/* Another thread could protect the page between a probe and a load, so only the kernel reads. The three
+ * bytes before a fence are zero where freed memory is wiped. */
+static bool kernel_finds_damage(struct seal seal)
+{
+    uint64_t canary = canary_for(seal.block);
+    uintptr_t end = seal.block + seal.size;
+    for (uintptr_t word = round_up(end, WORD_BYTES); word + WORD_BYTES <= end + seal.canary_bytes;
+         word += WORD_BYTES) {
+        if (word_is_damaged(word, (uint32_t)(canary >> 8 * (word - end))))
+            return true;
+    }
+    return seal.has_fence && config.policy.wipes &&
+           word_is_damaged(seal.block - WORD_BYTES, (uint32_t)canary << 24);
+}
+
+bool owned_pages_show_damage(struct seal seal)
+{
+    if (!is_single_threaded())
+        return kernel_finds_damage(seal);
+    if (!owned_pages_are_readable(seal) ||
+        (is_blank(seal) && (seal.size > SMALL_MAX_BYTES || !seal.has_fence)))
+        return false;
+    /* A canary that starts a page says nothing of what was done to the block's. */
+    if (seal.has_fence && (seal.block + seal.size) % config.policy.system_page_bytes == 0)
+        seal.has_fence = ((const uint8_t *)seal.block)[-1] != 0;
+    return seal_is_broken(seal);
+}
