@@ -106,11 +106,13 @@ class Reports(Case):
 
     def test_bytes_show_the_damage_and_hide_the_secret(self) -> None:
         for size in TIER_SIZES:
-            self.assertRegex(self.report("", "write_at", size, size), r" 61 \| 58( --)+  a{16}\|X")
-            self.assertRegex(self.report("", "write_at", size, -1), r"-1: 58 \|( 61){16}  X\|a")
+            report = self.report("report_bytes=1", "write_at", size, size)
+            self.assertRegex(report, r" 61 \| 58( --)+  a{16}\|X")
+            report = self.report("report_bytes=1", "write_at", size, -1)
+            self.assertRegex(report, r"-1: 58 \|( 61){16}  X\|a")
 
     def test_write_after_free(self) -> None:
-        report = self.report("track=1", "write_after_free", 100, 40)
+        report = self.report("track=1,report_bytes=1", "write_after_free", 100, 40)
         self.assertIn("bytes from offset 40: 58 00", report)
         self.assert_lines(stacks(report)["freed"], "freed")
 

@@ -377,9 +377,10 @@ class Delivery(Running):
         self.assertEqual(entries, "".join(f"<10>redoubt[{process.pid}]: {line}" for line in lines))
         self.assertIn("#0 double_free at ", self.symbolized(entries))
 
-    def test_bytes_can_be_left_out(self):
-        self.assertIn("password|!", self.stderr_of("", "overflow", "release"))
-        self.assertNotRegex(self.stderr_of("report_bytes=0", "overflow", "release"), "pass|70 61")
+    def test_bytes_are_shown_only_on_request(self):
+        self.assertIn("password|!", self.stderr_of("report_bytes=1", "overflow", "release"))
+        for options in ("", "preset=fast", "preset=strict", "track=1"):
+            self.assertNotRegex(self.stderr_of(options, "overflow", "release"), "password|70 61")
 
     def test_another_build_is_refused(self):
         program = shutil.copy(SERVICE, self.folder)
@@ -502,7 +503,7 @@ class Servers(Running):
                 client.sendall(b"GET /\r\n")
                 self.assertEqual(client.recv(100), b"hello")
             for pid in (master, worker):
-                self.assertEqual(self.facts(pid)["options"]["report_bytes"], 0)
+                self.assertEqual(self.facts(pid)["options"]["report_syslog"], 1)
             return worker
 
         first = eventually(self.master)
