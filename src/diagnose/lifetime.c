@@ -74,6 +74,12 @@ void diagnostics_attach(void)
     const struct diagnostics_policy *policy = &config.policy.diagnostics;
     if (config.diagnostics != NULL)
         store_relaxed(&config.diagnostics->is_attached, true);
+    output_check(policy->report_path);
+    output_check(policy->stats_path);
+    output_check(policy->profile_path);
+    int error = policy->syslog_path[0] != '\0' ? sys_file_obstacle(policy->syslog_path, FILE_APPEND) : 0;
+    if (error != 0)
+        output_name_failure(policy->syslog_path, error);
     if (policy->profile_signal != 0 &&
         (policy->profile_path[0] == '\0' ||
          !sys_on_signal((int)policy->profile_signal, on_profile_signal))) {

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 
 /* Formats a number backwards from `end`, and returns its start. */
@@ -47,28 +48,62 @@ void print(struct text *text, const char *format, ...)
 }
 // NOLINTEND(clang-analyzer-valist.Uninitialized)
 
-int output_open(const char *pattern, enum file_mode mode)
+/* glibc's strerror translates, which allocates. */
+const char *error_words(int error)
 {
-    /* A text serves as the path's buffer. One that overflows is cut, and so is not opened. */
-    struct text path = {.descriptor = -1};
-    const char *directory = config.diagnostics->directory;
+#if !defined __GLIBC__
+    const char *words = strerror(error);
+#elif __GLIBC_MINOR__ >= 32
+    const char *words = strerrordesc_np(error);
+#else
+    const char *words = error > 0 && error < sys_nerr ? sys_errlist[error] : NULL;
+#endif
+    return words != NULL ? words : "Unknown error";
+}
+
+/* A text serves as the path's buffer. False if it may have overflowed. */
+static bool expand(struct text *path, const char *pattern)
+{
+    const char *directory = config.diagnostics != NULL ? config.diagnostics->directory : "";
     size_t most_bytes = strlen(directory) + 1;
     if (pattern[0] != '/' && directory[0] == '/')
-        print(&path, "%s/", directory);
+        print(path, "%s/", directory);
     for (const char *at = pattern; *at != '\0'; at++) {
         bool is_id = at[0] == '%' && at[1] == 'p';
         if (is_id)
-            text_add_decimal(&path, sys_process_id());
+            text_add_decimal(path, sys_process_id());
         else
-            text_add(&path, (char[]){*at, '\0'});
+            text_add(path, (char[]){*at, '\0'});
         at += is_id;
         most_bytes += is_id ? sizeof "4194304" : 1;
     }
-    int descriptor =
-        most_bytes < sizeof path.buffer ? sys_file_open(path.buffer, mode) : -ENAMETOOLONG;
+    return most_bytes < sizeof path->buffer;
+}
+
+int output_open(const char *pattern, enum file_mode mode)
+{
+    struct text path = {.descriptor = -1};
+    int descriptor = expand(&path, pattern) ? sys_file_open(path.buffer, mode) : -ENAMETOOLONG;
     if (descriptor < 0)
         output_name_failure(pattern, -descriptor);
     return descriptor;
+}
+
+void output_check(const char *pattern)
+{
+    /* The launcher's pipe is out of reach after a change of user, which is nobody's mistake. */
+    if (pattern[0] == '\0' || (strncmp(pattern, "/proc/", 6) == 0 && strstr(pattern, "/fd/")))
+        return;
+    struct text path = {.descriptor = -1};
+    int error = expand(&path, pattern) ? sys_file_obstacle(path.buffer, FILE_APPEND) : ENAMETOOLONG;
+    char *slash = strrchr(path.buffer, '/');
+    if (error == ENOENT) { /* then its folder must take a new file */
+        *(slash != NULL ? slash + 1 : path.buffer) = '\0';
+        error = sys_file_obstacle(slash != NULL ? path.buffer : ".", FILE_APPEND);
+        error = error == EISDIR ? 0 : error;
+    }
+    if (error != 0)
+        output_name_failure(pattern, error);
 }
 
 /* The program may have closed the copy, and its number may now be a file of the program's. */
@@ -88,25 +123,14 @@ int output_stderr(void)
 
 void output_name_failure(const char *path, int error)
 {
-    static const struct {
-        int error;
-        const char *meaning;
-    } usual[] = {
-        {ENOENT, "no such file or folder"}, {EACCES, "permission denied"},
-        {ENOSPC, "no space left"},          {EFBIG, "file too large"},
-        {EROFS, "read-only file system"},   {EAGAIN, "the reader takes no more"},
-        {ENXIO, "nothing reads it"},        {EPIPE, "nothing reads it"},
-        {ECONNREFUSED, "nothing reads it"},
-    };
+    bool is_unread = error == ENXIO || error == EPIPE || error == ECONNREFUSED;
     struct text text = {.descriptor = output_stderr()};
     print(&text, "redoubt: cannot write \"");
     text_add_escaped(&text, path, strlen(path));
-    print(&text, "\": errno %ld", (long)error);
-    for (size_t i = 0; i < LENGTH(usual); i++) {
-        if (usual[i].error == error)
-            print(&text, ", %s", usual[i].meaning);
-    }
-    print(&text, "\n");
+    print(&text, "\": %s\n",
+          is_unread         ? "nothing reads it"
+          : error == EAGAIN ? "the reader takes no more"
+                            : error_words(error));
     text_flush(&text);
 }
 

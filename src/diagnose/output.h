@@ -7,9 +7,15 @@
 /* Knows %s, %lu, %ld and %lx, a width before s and lu, and %%. */
 __attribute__((format(printf, 2, 3))) void print(struct text *text, const char *format, ...);
 
+/* An error number in words. */
+const char *error_words(int error);
+
 /* Opens the file that an option names: %p stands for the process id, and a relative path starts
  * where the process did. On failure says so on stderr, and returns the error number negated. */
 int output_open(const char *pattern, enum file_mode mode);
+
+/* At start-up: says so if that would fail. It makes no file. */
+void output_check(const char *pattern);
 
 /* Says on stderr that a file cannot be written. */
 void output_name_failure(const char *path, int error);

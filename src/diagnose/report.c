@@ -228,11 +228,10 @@ void report_failed_sweep(void)
     if (error == 0 || exchange_acq_rel(&config.ledger->has_named_scan_error, true))
         return;
     struct delivery delivery;
-    print(
-        delivery_of_notice(&delivery),
-        "redoubt: sweep=1 cannot scan memory (errno %ld), and reuses no freed block until it can; "
-        "it needs /proc and process_vm_readv\n",
-        (long)error);
+    print(delivery_of_notice(&delivery),
+          "redoubt: sweep=1 cannot scan memory (%s), and reuses no freed block until it can; "
+          "it needs /proc and process_vm_readv\n",
+          error_words(error));
     delivery_end(&delivery);
 }
 

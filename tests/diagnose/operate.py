@@ -342,11 +342,30 @@ class Delivery(Running):
         self.assertIn("detected", stacks(output))
 
     def test_stderr_when_the_file_fails(self):
-        self.assert_falls_back("/dev/full", "no space")
-        self.assert_falls_back("none/r", "no such file")
+        self.assert_falls_back("/dev/full", "No space")
+        self.assert_falls_back("none/r", "No such file")
         self.assert_falls_back("r", "too large", "no_files")
         if os.geteuid() == 0:
-            self.assert_falls_back("r", "permission", "nobody")
+            self.assert_falls_back("r", "Permission", "nobody")
+
+    def test_bad_paths_are_named_at_start_up(self):
+        (self.folder / "folder").mkdir()
+        (self.folder / "file").touch()
+        os.symlink("loop", self.folder / "loop")
+        for option in ("report_file", "stats_file", "profile", "report_syslog=1,syslog_socket"):
+            for path, cause in {
+                "none/r.%p": "No such file or directory",
+                "~/r": "No such file or directory",
+                "folder": "Is a directory",
+                "file/r": "Not a directory",
+                "loop": "Too many levels of symbolic links|Symbolic link loop",
+            }.items():
+                # It ends by _exit, so nothing is written later.
+                output = self.stderr_of(f"{option}={path}", "wait", status=9)
+                self.assertRegex(output, rf'\Aredoubt: cannot write "{path}": ({cause})\n\Z')
+        options = "report_file=r.%p,stats_file=folder/s,profile=file"
+        self.assertEqual(self.stderr_of(options, "wait", status=9), "")
+        self.assertCountEqual([p.name for p in self.folder.rglob("*")], ["folder", "file", "loop"])
 
     def test_fifo_never_blocks(self):
         os.mkfifo(self.folder / "fifo")
@@ -361,7 +380,7 @@ class Delivery(Running):
     def test_failed_statistics_and_profile_are_named(self):
         for option in ("stats_file", "profile"):
             output = self.stderr_of(f"{option}=/dev/full", "fill", status=0)
-            self.assertIn('cannot write "/dev/full": errno 28', output)
+            self.assertIn('cannot write "/dev/full": No space left on device', output)
 
     def test_system_log(self):
         options = f"report_syslog=1,syslog_socket={self.folder}/log"
@@ -490,6 +509,9 @@ class Servers(Running):
         *launcher, nginx = self.recipe("nginx")
         (number,) = set(re.findall(r"profile_signal=(\d+)", GUIDE))
         profiling = f"-oprofile=heap.%p,profile_signal={number}"
+        log = self.enterContext(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+        log.bind(str(self.folder / "log"))
+        launcher.append(f"-osyslog_socket={self.folder}/log")
         self.addCleanup(self.stop_nginx)
         self.start(
             *launcher, profiling, nginx, "-p", self.folder, "-c", "nginx.conf", "-e", "errors"

@@ -1,7 +1,9 @@
 #include "diagnose/sys/files.h"
 
 #include "sys/call.h"
+#include "sys/kernel.h"
 
+#include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -52,6 +54,20 @@ int sys_socket_open(const char path[SOCKET_PATH_BYTES])
     if (error != 0)
         sys_file_close((int)descriptor);
     return (int)(error != 0 ? error : descriptor);
+}
+
+int sys_file_obstacle(const char *path, enum file_mode mode)
+{
+    struct stat status = {0};
+    long error = call(SYS_newfstatat, AT_FDCWD, path, (size_t)&status, 0);
+    /* This asks on behalf of the real user, who is not the one that a setuid program acts as. */
+    if (error == 0 && sys_auxiliary_value(AT_SECURE) == 0)
+        error = call(SYS_faccessat, AT_FDCWD, path, mode == FILE_READ ? R_OK : W_OK, 0);
+    if (error != 0)
+        return (int)-error;
+    if (S_ISDIR(status.st_mode))
+        return EISDIR;
+    return S_ISFIFO(status.st_mode) && mode == FILE_READ ? ESPIPE : 0;
 }
 
 void *sys_file_share(const char *path, size_t bytes)

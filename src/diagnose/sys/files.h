@@ -18,6 +18,9 @@ enum file_mode {
  * to its owner. The socket is a local one for datagrams. */
 int sys_file_open(const char *path, enum file_mode mode);
 int sys_socket_open(const char path[SOCKET_PATH_BYTES]);
+/* Without opening it, the error that an existing file has in store, or 0. A folder gives EISDIR if
+ * nothing else is wrong with it, and a pipe that is to be read, ESPIPE. */
+int sys_file_obstacle(const char *path, enum file_mode mode);
 /* Maps an existing file of exactly this length, shared and writable. NULL on failure. */
 void *sys_file_share(const char *path, size_t bytes);
 /* For this thread, a write to a broken pipe or past RLIMIT_FSIZE then fails without a signal. */
