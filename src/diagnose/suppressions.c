@@ -5,41 +5,86 @@
 #include "diagnose/sys/unwind.h"
 #include "heap/base/metadata.h"
 
+#include <errno.h>
 #include <string.h>
 
 #define PREFIX "leak:"
 
 enum {
     FILE_MOST_BYTES = 65536,
+    TEXT_BYTES = FILE_MOST_BYTES / 2 * 3 + 1,
     NAME_MOST_BYTES = 1024,
 };
 
-static void complain(const char *path, const char *problem, uint64_t number)
+/* A `number` of 0 is left out. */
+static void complain(const char *path, const char *problem, const char *cause, uint64_t number)
 {
     struct text text = {.descriptor = STDERR_DESCRIPTOR};
     print(&text, "redoubt: leak_suppressions \"");
     text_add_escaped(&text, path, strlen(path));
-    print(&text, "\": %s %lu\n", problem, number);
+    print(&text, "\": %s%s", problem, cause);
+    print(&text, number != 0 ? " %lu\n" : "\n", number);
     text_flush(&text);
 }
 
-static bool is_blank(char letter)
+static char *add_utf8(char *to, uint32_t letter)
 {
-    return letter == ' ' || letter == '\t' || letter == '\r';
+    unsigned more = (unsigned)((letter >= 0x80) + (letter >= 0x800) + (letter >= 0x10000));
+    *to++ = (char)((more != 0 ? 0xff80U >> more : 0) | letter >> 6 * more);
+    while (more-- > 0)
+        *to++ = (char)(0x80 | (letter >> 6 * more & 0x3f));
+    return to;
 }
 
-/* Drops comments, the prefix and the blanks around the pattern. Returns the end of what it has written. */
+/* Copies UTF-8, or converts UTF-16, which shows by its mark or by a first letter in ASCII. Returns the
+ * length, which is at most half as much again. */
+static size_t decode(char *text, const uint8_t *bytes, size_t length)
+{
+    bool is_big = bytes[0] == 0 || (bytes[0] == 0xfe && bytes[1] == 0xff);
+    bool is_little = bytes[1] == 0 || (bytes[0] == 0xff && bytes[1] == 0xfe);
+    if (length < 2 || is_big == is_little) {
+        memcpy(text, bytes, length);
+        return length;
+    }
+    char *to = text;
+    for (uint32_t at = 0, high = 0; at < length; at += 2) {
+        uint32_t unit = (uint32_t)bytes[at + is_little] << 8 | bytes[at + is_big];
+        if (unit >> 10 == 0xd800 >> 10)
+            high = 0x10000 + (unit % 1024 << 10);
+        else
+            to = add_utf8(to, unit >> 10 == 0xdc00 >> 10 ? high + unit % 1024 : unit);
+    }
+    return (size_t)(to - text);
+}
+
+/* The length of what surrounds a pattern and is no part of it, or 0. Each file that was joined to make
+ * this one may have brought a mark, and a word processor its own spaces and quotes. */
+static size_t padding_at(const char *text)
+{
+    static const char paddings[][4] = {" ",      "\t",     "\"",     "'",      "\u00a0",
+                                       "\ufeff", "\u2018", "\u2019", "\u201c", "\u201d"};
+    for (size_t i = 0; i < LENGTH(paddings); i++) {
+        if (strncmp(text, paddings[i], strlen(paddings[i])) == 0)
+            return strlen(paddings[i]);
+    }
+    return 0;
+}
+
+/* Drops comments, the prefix and the padding. Returns the end of what it has written. */
 static char *keep_pattern(char *to, const char *line, const char *end, bool *is_good)
 {
-    char *start = to;
-    for (; line < end && *line != '#'; line++) {
-        bool is_in_prefix = to < start + strlen(PREFIX);
-        if (!is_blank(*line) || to > start + strlen(PREFIX))
-            *to++ = (char)(is_in_prefix ? *line | ' ' : *line);
+    char *start = to, *pattern_end = to;
+    while (line < end && *line != '#') {
+        size_t padding = padding_at(line), kept = (size_t)(to - start);
+        if (padding == 0) {
+            *to++ = (char)(kept < strlen(PREFIX) ? *line | ' ' : *line);
+            pattern_end = to;
+        } else if (kept > strlen(PREFIX)) {
+            to = (char *)memmove(to, line, padding) + padding;
+        }
+        line += size_max(padding, 1);
     }
-    while (to > start && is_blank(to[-1]))
-        to--;
-    size_t length = size_above((size_t)(to - start), strlen(PREFIX));
+    size_t length = size_above((size_t)(pattern_end - start), strlen(PREFIX));
     *is_good = to == start || (length != 0 && memcmp(start, PREFIX, strlen(PREFIX)) == 0);
     if (to == start || !*is_good)
         return start;
@@ -48,29 +93,44 @@ static char *keep_pattern(char *to, const char *line, const char *end, bool *is_
     return start + length + 1;
 }
 
-const char *suppressions_read(const char *path)
+/* Whether `text` has got the file, in UTF-8. The bytes pass through the room after it. */
+static bool load(const char *path, char *text)
 {
-    char *text = path[0] != '\0' ? metadata_new_pages(FILE_MOST_BYTES + 2) : NULL;
-    if (text == NULL)
-        return NULL;
-    int file = sys_file_open(path, FILE_READ);
+    char *bytes = text + TEXT_BYTES;
+    int error = sys_file_obstacle(path, FILE_READ);
+    int file = error == 0 ? sys_file_open(path, FILE_READ) : -error;
+    if (file < 0) {
+        complain(path, "cannot be read: ", file == -ESPIPE ? "it is a pipe" : error_words(-file), 0);
+        return false;
+    }
     size_t length = 0;
     for (size_t more = 1; more != 0; length += more)
-        more = sys_file_read(file, text + length, FILE_MOST_BYTES + 1 - length);
+        more = sys_file_read(file, bytes + length, FILE_MOST_BYTES + 1 - length);
     sys_file_close(file);
-    if (file < 0 || length > FILE_MOST_BYTES) {
-        complain(path, file < 0 ? "cannot be read: errno" : "is ignored: its bytes are more than",
-                 file < 0 ? (uint64_t)-file : FILE_MOST_BYTES);
-        return NULL;
+    if (length > FILE_MOST_BYTES) {
+        complain(path, "is ignored: ", "its bytes are more than", FILE_MOST_BYTES);
+        return false;
     }
+    length = decode(text, (const uint8_t *)bytes, length);
+    if (strlen(text) != length)
+        complain(path, "is ignored: ", "it is not text in UTF-8 or UTF-16", 0);
+    return strlen(text) == length;
+}
+
+const char *suppressions_read(const char *path)
+{
+    char *text = path[0] != '\0' ? metadata_new_pages(TEXT_BYTES + FILE_MOST_BYTES + 1) : NULL;
+    if (text == NULL || !load(path, text))
+        return NULL;
     char *to = text;
     uint64_t number = 1;
-    for (const char *line = text, *end; line < text + length; line = end + 1, number++) {
+    for (const char *line = text, *next; *line != '\0'; line = next, number++) {
         bool is_good;
-        end = line + strcspn(line, "\n");
+        const char *end = line + strcspn(line, "\r\n");
+        next = end + (*end != '\0') + (end[0] == '\r' && end[1] == '\n');
         to = keep_pattern(to, line, end, &is_good);
         if (!is_good)
-            complain(path, "wants leak:PATTERN, and ignores line", number);
+            complain(path, "wants leak:PATTERN, ", "and ignores line", number);
     }
     *to = '\0';
     return text;

@@ -1,5 +1,6 @@
 """Tests of `check_leaks`. CTest runs one class at a time."""
 
+import os
 import re
 import shutil
 import unittest
@@ -30,8 +31,8 @@ class Leaks(Case):
         self.assertEqual(result.returncode, 0, result)
         return result.stderr
 
-    def suppressed(self, text, *words):
-        (self.folder / "known").write_text(text)
+    def suppressed(self, text, *words, encoding="utf-8"):
+        (self.folder / "known").write_bytes(text.encode(encoding))
         return self.report(*words, options="leak_suppressions=known")
 
 
@@ -97,6 +98,21 @@ class Suppressions(Leaks):
         program = shutil.copy(LEAKY, self.folder / "my app")
         self.assertEqual(self.suppressed("leak: /my app$ # why", program, "lose_ring"), "")
 
+    def test_files_as_editors_save_them(self):
+        program = shutil.copy(LEAKY, self.folder / "\u00e4\u20ac\U0001f600")
+        for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
+            for text in (
+                "\ufeffleak:lose_ring\r\n",
+                "# ours\rleak:other\rleak:lose_ring\r",
+                "leak:other\n\ufeffleak:\u00a0\u201close_ring\u201d",
+                "leak: \"lose_ring\" \n'leak:other'",
+                "leak:/\u00e4\u20ac\U0001f600$",
+            ):
+                report = self.suppressed(text, program, "lose_ring", encoding=encoding)
+                self.assertEqual(report, "", (encoding, text))
+        report = self.suppressed("leak:a\r\n\rb\r\n", LEAKY, encoding="utf-16")
+        self.assertEqual(re.findall(r"ignores line (\d+)", report), ["3"])
+
     def test_cxx_names(self):
         self.assertEqual(self.suppressed("leak:shop::Till::open", PROGRAMS / "leaky_cxx", 1), "")
 
@@ -107,7 +123,11 @@ class Suppressions(Leaks):
         report = self.suppressed("leak:lose_ring\n" * 5000, LEAKY, "lose_ring")
         self.assertIn("more than 65536", report)
         self.assertEqual(losses(report), LOSSES["lose_ring"])
-        self.assertIn("cannot be read", self.report(LEAKY, options="leak_suppressions=absent"))
+        self.assertIn("not text in UTF-8", self.suppressed("leak:a", LEAKY, encoding="utf-32"))
+        os.mkfifo(self.folder / "fifo")
+        for path, cause in ("absent", "No such file"), (".", "Is a dir"), ("fifo", "it is a pipe"):
+            report = self.report(LEAKY, options=f"leak_suppressions={path}")
+            self.assertIn(f"cannot be read: {cause}", report)
 
 
 class Sanitizer(Case):
