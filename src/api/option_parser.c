@@ -9,7 +9,8 @@
 
 #define SPACES " \t\n\v\f\r"
 #define SEPARATORS ",;:"
-#define MILLION 1000000U
+#define QUOTES "\"'"
+#define BETWEEN_ITEMS SPACES SEPARATORS QUOTES
 
 struct span {
     const char *start;
@@ -42,6 +43,11 @@ static struct span trimmed(const char *start, const char *end)
     return (struct span){start, (size_t)(end - start)};
 }
 
+static bool is_quote(char character)
+{
+    return character == '"' || character == '\'';
+}
+
 static bool span_is(struct span span, const char *word)
 {
     if (span.length != strlen(word))
@@ -69,27 +75,33 @@ static bool is_digit_at(struct span span, size_t index)
 }
 
 /* A number too large to hold becomes SIZE_MAX, which no option accepts. A fraction needs a unit, and
- * counts to its sixth digit. */
+ * must not come to nothing, since 0 often means no limit. */
 static bool parse_number(struct span span, bool allows_unit, uint64_t *value)
 {
     static const char *const units[] = {"",    "b", "b",  "k",   "kb", "kib", "m",  "mb",
                                         "mib", "g", "gb", "gib", "t",  "tb",  "tib"};
-    size_t at = 0, whole = 0, millionths = 0;
+    size_t at = 0, whole = 0, part = 0;
     for (; is_digit_at(span, at); at++) {
         size_t tens = size_product(whole, 10);
         whole = tens > SIZE_MAX - 9 ? SIZE_MAX : tens + (size_t)(span.start[at] - '0');
     }
+    size_t point = at;
     bool has_fraction = is_digit_at(span, at + 1) && span.start[at] == '.';
-    for (size_t weight = MILLION / 10; has_fraction && is_digit_at(span, ++at); weight /= 10)
-        millionths += weight * (size_t)(span.start[at] - '0');
+    while (has_fraction && is_digit_at(span, ++at))
+        continue;
     uint64_t unit;
     if (at == 0 || !find_word(trimmed(span.start + at, span.start + span.length), units,
                               allows_unit ? LENGTH(units) : 1, &unit))
         return false;
     size_t unit_bytes = (size_t)1 << (unit / 3 * 10);
+    bool is_whole = true;
+    while (--at > point) {
+        part = (part + unit_bytes * (size_t)(span.start[at] - '0')) / 10;
+        is_whole &= span.start[at] == '0';
+    }
     *value = size_product(whole, unit_bytes);
-    *value += *value != SIZE_MAX ? millionths * unit_bytes / MILLION : 0;
-    return !has_fraction || unit_bytes > 1;
+    *value += *value != SIZE_MAX ? part : 0;
+    return !has_fraction || (unit_bytes > 1 && (is_whole || *value != 0));
 }
 
 static bool parse_value(const struct option *option, const struct item *item, uint64_t *value)
@@ -122,9 +134,11 @@ static void complain(const struct item *item)
         } else if (option->type == OPTION_PATH) {
             text_add(&text, "a path shorter than ");
             text_add_decimal(&text, option->max + 1);
-            text_add(&text, " bytes");
+            text_add(&text, " bytes, in a pair of plain quotes or in none");
         } else {
-            text_add(&text, "a number from ");
+            text_add(&text, option->type == OPTION_BYTES
+                                ? "a whole number of bytes, such as 512K or 1.5G, from "
+                                : "a number from ");
             text_add_decimal(&text, option->min);
             text_add(&text, " to ");
             text_add_decimal(&text, option->max);
@@ -146,7 +160,7 @@ static const struct option *option_named(struct span name)
 /* The word at `text`, and in `*rest` what follows it and any spaces. */
 static struct span name_at(const char *text, const char **rest)
 {
-    struct span name = {text, strcspn(text, SPACES SEPARATORS "=")};
+    struct span name = {text, strcspn(text, BETWEEN_ITEMS "=")};
     for (*rest = text + name.length; is_space(**rest);)
         ++*rest;
     return name;
@@ -157,7 +171,7 @@ static void warn_of_option_in_path(const struct item *item)
 {
     const char *rest;
     for (const char *at = item->value.start; at < item->value.start + item->value.length; at++) {
-        if (strchr(SPACES SEPARATORS, *at) == NULL ||
+        if (strchr(BETWEEN_ITEMS, *at) == NULL ||
             option_named(name_at(at + 1, &rest)) == NULL || *rest != '=')
             continue;
         struct text text = {.descriptor = STDERR_DESCRIPTOR};
@@ -169,12 +183,19 @@ static void warn_of_option_in_path(const struct item *item)
     }
 }
 
+/* An unpaired quote, or a word processor's: U+2018 to U+201F. */
+static bool starts_with_quote(const char *text)
+{
+    return is_quote(*text) || (strncmp(text, "\xe2\x80", 2) == 0 && (text[2] & 0xf8) == 0x98);
+}
+
 static bool store(struct options *options, const struct item *item)
 {
     const struct option *option = item->option;
     char *field = (char *)options + option->offset;
     if (option->type == OPTION_PATH) {
-        if (item->value.length == 0 || item->value.length > option->max)
+        if (item->value.length == 0 || item->value.length > option->max ||
+            starts_with_quote(item->value.start))
             return false;
         warn_of_option_in_path(item);
         memcpy(field, item->value.start, item->value.length);
@@ -196,32 +217,53 @@ static bool apply(struct options *options, const struct item *item)
     return false;
 }
 
-/* Spaces end a value only before another `name=`, since a size may have one before its unit. */
+/* Spaces end a value only before another `name=`, since a size may have one before its unit. A comma
+ * before a digit does not, or "1,5G" would be one byte. */
 static const char *value_end(const char *text, const struct option *option)
 {
     if (option != NULL && option->type == OPTION_PATH)
         return text + strcspn(text, ",");
     const char *rest;
-    for (; strchr(SEPARATORS, *text) == NULL; text++) {
+    for (; strchr(SEPARATORS QUOTES, *text) == NULL ||
+           (text[0] == ',' && text[1] >= '0' && text[1] <= '9');
+         text++) {
         if (is_space(*text) && name_at(text + 1, &rest).length > 0 && *rest == '=')
             break;
     }
     return text;
 }
 
+/* Moves `*text` past the value there. Where no shell has taken quotes off, as in a container's
+ * settings, they may stand around a value, an item or the whole list. */
+static struct span next_value(const char **text, const struct option *option)
+{
+    const char *start = *text + strspn(*text, SPACES);
+    const char *closing = is_quote(*start) ? strchr(start + 1, *start) : NULL;
+    if (closing != NULL) {
+        *text = closing + 1;
+        return trimmed(start + 1, closing);
+    }
+    start = *text;
+    *text = value_end(start, option);
+    struct span value = trimmed(start, *text);
+    value.length -= value.length > 0 && is_quote(value.start[value.length - 1]);
+    return value;
+}
+
 /* Moves `*text` past its next item. */
 static bool next_item(const char **text, struct item *item)
 {
-    while (*text != NULL && **text != '\0' && strchr(SPACES SEPARATORS, **text) != NULL)
-        ++*text;
+    if (*text != NULL)
+        *text += strspn(*text, BETWEEN_ITEMS);
     if (*text == NULL || **text == '\0')
         return false;
     item->name = name_at(*text, text);
     item->option = option_named(item->name);
-    const char *start = **text == '=' ? *text + 1 : *text;
-    if (**text == '=')
-        *text = value_end(start, item->option);
-    item->value = trimmed(start, *text);
+    item->value = (struct span){*text, 0};
+    if (**text == '=') {
+        ++*text;
+        item->value = next_value(text, item->option);
+    }
     return true;
 }
 

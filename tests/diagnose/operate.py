@@ -315,6 +315,8 @@ class BuiltIn(Running):
             "preset=strict:limit=1.5G:decay-ms=5",
             "Preset = strict; limit=1.5 GiB ;DECAY_MS=5;",
             "preset=strict limit=1536 M\tdecay_ms=5",
+            "preset=\"strict\", limit = '1.5G' decay_ms=5",
+            '"preset=strict,limit=1.5G" "decay_ms=5"\r',
         ):
             found = self.options(*preloaded(SERVICE), options=text)
             self.assertEqual(
@@ -328,6 +330,28 @@ class BuiltIn(Running):
         self.assert_one_line(result, "only a comma ends one")
         for text in ("limit=1.5", "decay_ms=1.5", "limit=1.G", "limit=1G 2G", "limit=-1"):
             self.assert_one_line(self.run_command(*preloaded(SERVICE), options=text), "ignoring")
+
+    def test_sizes_are_exact_or_refused(self):
+        found = self.options(*preloaded(SERVICE), options="cache_budget=.5M,limit=0.0000009T")
+        self.assertEqual((found["cache_budget"], found["limit"]), (MIB // 2, 989560))
+        for name in ("limit", "cache_budget", "trim_threshold", "quarantine_bytes"):
+            for size in ("0.0001K", "0.00000000001G", "1,5G", "1,000,000"):
+                result = self.run_command(*preloaded(SERVICE), options=f"{name}={size}")
+                self.assert_one_line(result, f'"{size}" is not a whole number of bytes')
+
+    def test_paths_in_quotes(self):
+        for name in ("report_file", "stats_file", "profile", "leak_suppressions", "syslog_socket"):
+            for text, path in {
+                '{}="q.txt",wipe=0': "q.txt",
+                "{} = 'a, b' wipe=0": "a, b",
+                '"wipe=0,{}=q.txt"': "q.txt",
+                "{}=it's,wipe=0": "it's",
+            }.items():
+                found = self.options(*preloaded(SERVICE), options=text.format(name))
+                self.assertEqual((found[name], found["wipe"]), (path, 0), text)
+            for path in ('"q.txt', "\u201cq.txt\u201d"):
+                result = self.run_command(*preloaded(SERVICE), options=f"{name}={path}")
+                self.assert_one_line(result, "a pair of plain quotes")
 
 
 class Delivery(Running):
