@@ -60,20 +60,12 @@ endif()
 
 # The archive holds one object, so that any use brings in the whole allocator with its constructor,
 # and so that internal names can be made local.
-#
-# The nothrow forms of new are left to the C++ runtime, because only it can catch what a new handler
-# throws and a static program has no way to reach it past ours.
-add_library(redoubt_archive_needs OBJECT cmake/archive_needs.c)
-target_compile_options(redoubt_archive_needs PRIVATE -fno-lto)
-target_link_libraries(redoubt_archive_needs PRIVATE redoubt_flags)
-set(parts ${all_objects} $<TARGET_OBJECTS:redoubt_archive_needs>)
 set(object ${PROJECT_BINARY_DIR}/CMakeFiles/redoubt$<CONFIG>.o)
 list(TRANSFORM exports PREPEND --keep-global-symbol=)
 add_custom_command(OUTPUT ${object}
-    COMMAND ${CMAKE_LINKER} -r -o ${object} ${parts} ${aliases}
-    COMMAND ${CMAKE_OBJCOPY} --wildcard ${exports} --keep-global-symbol=_.stapsdt.base
-        --localize-symbol=_Zn*nothrow_t ${object}
-    DEPENDS redoubt_objects redoubt_common redoubt_archive_needs ${parts} ${export_map}
+    COMMAND ${CMAKE_LINKER} -r -o ${object} ${all_objects} ${aliases}
+    COMMAND ${CMAKE_OBJCOPY} --wildcard ${exports} --keep-global-symbol=_.stapsdt.base ${object}
+    DEPENDS redoubt_objects redoubt_common ${all_objects} ${export_map}
     COMMENT "Merging the allocator into one object" COMMAND_EXPAND_LISTS VERBATIM)
 add_library(redoubt_static STATIC ${object})
 set_target_properties(redoubt_static PROPERTIES OUTPUT_NAME redoubt LINKER_LANGUAGE C)

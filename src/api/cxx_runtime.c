@@ -6,17 +6,37 @@
 #include "diagnose/sys/text.h"
 #include "sys/modules.h"
 
+#include <dlfcn.h>
+#include <link.h>
+#include <string.h>
+
 #define ALLOCATE_EXCEPTION "__cxa_allocate_exception"
 #define THROW "__cxa_throw"
 #define BAD_ALLOC_TYPE "_ZTISt9bad_alloc"
 #define BAD_ALLOC_VTABLE "_ZTVSt9bad_alloc"
 
-#define WEAK(symbol) __asm__(symbol) __attribute__((weak))
 extern new_handler *linked_get_handler(void) WEAK(GET_HANDLER);
 extern void *linked_allocate_exception(size_t bytes) WEAK(ALLOCATE_EXCEPTION);
 extern void linked_throw(void *exception, const void *type, void (*destroy)(void *)) WEAK(THROW);
 extern const char linked_bad_alloc_type WEAK(BAD_ALLOC_TYPE);
 extern const void *const linked_bad_alloc_vtable WEAK(BAD_ALLOC_VTABLE);
+extern const char linked_exception_type WEAK("_ZTISt9exception");
+extern const void *const linked_subclass_vtable[] WEAK("_ZTVN10__cxxabiv120__si_class_type_infoE");
+
+/* A runtime that is linked in leaves std::bad_alloc out unless the program names it, and the program
+ * may still catch it as a std::exception. This is the class as the Itanium ABI lays it out. */
+static void destroy_nothing(void)
+{
+}
+
+static const char *what(void)
+{
+    return "std::bad_alloc";
+}
+
+static const void *const spare_type[] = {linked_subclass_vtable + 2, "St9bad_alloc",
+                                         &linked_exception_type};
+static const void *const spare_vtable[] = {NULL, spare_type, destroy_nothing, destroy_nothing, what};
 
 struct wanted_runtime {
     const char *symbol;
@@ -39,17 +59,61 @@ static bool is_callers_runtime(const struct module *module, void *context)
             module_needs(calling, module));
 }
 
+/* Unlike module_holding it takes no lock, but it finds only libraries, and only with glibc 2.35. */
+static struct module library_holding(const void *address, bool *is_program)
+{
+#ifdef DLFO_EH_SEGMENT_TYPE
+    struct dl_find_object found;
+    const struct link_map *map = _dl_find_object((void *)address, &found) == 0 ? found.dlfo_link_map : NULL;
+    *is_program = map != NULL && map->l_name[0] == '\0';
+    if (map != NULL && !*is_program && memcmp(found.dlfo_map_start, ELFMAG, SELFMAG) == 0) {
+        const Elf64_Ehdr *header = found.dlfo_map_start;
+        return (struct module){map->l_addr, (const void *)((const char *)header + header->e_phoff),
+                               header->e_phnum, map->l_name};
+    }
+#endif
+    (void)address;
+    (void)is_program;
+    return (struct module){0};
+}
+
+/* module_table takes the number for an offset. */
+static size_t relocation_bytes(const struct module *library)
+{
+    return (uintptr_t)module_table(library, DT_RELASZ) - library->base;
+}
+
+/* A library that throws or catches has been bound to its runtime, which so cannot be unloaded. */
+static uintptr_t function_bound_to(const struct module *library, const char *symbol)
+{
+    const Elf64_Rela *relocations = module_table(library, DT_RELA);
+    size_t count = relocations != NULL ? relocation_bytes(library) / sizeof *relocations : 0;
+    uintptr_t address = module_address(library, symbol);
+    for (size_t i = 0; i < count && address == 0; i++) {
+        if (ELF64_R_SYM(relocations[i].r_info) == 0)
+            continue;
+        const void *target;
+        memcpy(&target, (const void *)(library->base + relocations[i].r_offset), sizeof target);
+        struct module other = library_holding(target, &(bool){false});
+        address = module_address(&other, symbol);
+    }
+    return address;
+}
+
+/* The search of all modules comes last, since it hangs in a child that was forked beside another. */
 uintptr_t cxx_function(const char *symbol, const void *caller)
 {
+    bool is_program = false;
+    struct module library = library_holding(caller, &is_program);
+    uintptr_t address = function_bound_to(&library, symbol);
+    if (address != 0 || (is_program && linked_throw != NULL))
+        return address;
     struct wanted_runtime wanted = {symbol, module_holding(caller)};
     struct module runtime = module_find(is_callers_runtime, &wanted);
     if (runtime.segment_count == 0)
         runtime = module_find(is_runtime, &wanted);
     return module_address(&runtime, symbol);
 }
-
-#define RESOLVE(linked, symbol, caller)                                                            \
-    (&(linked) != NULL ? &(linked) : (__typeof__(&(linked)))cxx_function(symbol, caller))
 
 new_handler *cxx_new_handler(const void *caller)
 {
@@ -63,6 +127,11 @@ void cxx_throw_bad_alloc(const void *caller)
     __typeof__(&linked_throw) throw_it = RESOLVE(linked_throw, THROW, caller);
     const char *type = RESOLVE(linked_bad_alloc_type, BAD_ALLOC_TYPE, caller);
     const void *const *vtable = RESOLVE(linked_bad_alloc_vtable, BAD_ALLOC_VTABLE, caller);
+    if ((type == NULL || vtable == NULL) && &linked_exception_type != NULL &&
+        linked_subclass_vtable != NULL) {
+        type = (const char *)spare_type;
+        vtable = spare_vtable;
+    }
     if (allocate != NULL && throw_it != NULL && type != NULL && vtable != NULL) {
         /* The object is one pointer, to its table's functions: they follow an offset and a type. */
         const void **exception = allocate(sizeof *exception);

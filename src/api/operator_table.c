@@ -54,14 +54,9 @@ static bool find_replacements(uintptr_t hidden[OPERATOR_COUNT])
     return is_found;
 }
 
-/* Beside any replacement, a nothrow new needs the runtime's, which can catch. The table is sealed,
- * or a stray write could make it a hook. */
-static void seal_next_operators(uintptr_t next[OPERATOR_COUNT])
+/* The table is sealed, or a stray write could make it a hook. */
+static void seal_next_operators(const uintptr_t next[OPERATOR_COUNT])
 {
-    for (size_t form = NOTHROW; form < FIRST_DELETE; form++) {
-        if (next[form] == 0)
-            next[form] = cxx_function(operator_symbols[form], NULL);
-    }
     if (sys_protect((uintptr_t)&config, sizeof config, ACCESS_WRITE)) {
         memcpy(annex()->next_operators, next, sizeof annex()->next_operators);
         config_seal();

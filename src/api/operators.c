@@ -6,6 +6,7 @@
  *
  * A library's replacement may come after ours in the loader's search, while the library's own calls
  * are bound to it. Ours of that form then calls it. */
+#include "api/cxx_catch.h"
 #include "api/cxx_runtime.h"
 #include "api/dispatch.h"
 #include "api/operator_table.h"
@@ -118,20 +119,34 @@ static void *new_or_throw(enum form form, size_t size, size_t alignment, const v
     return block;
 }
 
-/* A handler or a replacement may throw, and C cannot catch. The runtime's own nothrow forms call
- * the throwing ones and catch for us. */
+struct attempt {
+    enum form form;
+    size_t size, alignment;
+    const void *caller;
+    void *block;
+};
+
+static void attempt_new(void *context)
+{
+    struct attempt *attempt = context;
+    attempt->block = is_any_replaced() ? forward_new(attempt->form, attempt->size, attempt->alignment)
+                                       : new_or_throw(attempt->form, attempt->size,
+                                                      attempt->alignment, attempt->caller);
+}
+
+/* A handler or a replacement may throw. */
 static void *new_or_null(enum form form, size_t size, size_t alignment, const void *caller)
 {
     if (!is_any_replaced()) {
         void *block = try_new(form, size, alignment, caller);
         if (block != NULL || cxx_new_handler(caller) == NULL)
             return block;
+    } else if (annex()->next_operators[form] != 0) {
+        return call_new(annex()->next_operators[form], form, size, alignment);
     }
-    uintptr_t catcher = annex()->next_operators[form];
-    if (catcher == 0)
-        catcher = cxx_function(operator_symbols[form], caller);
-    return catcher != 0 ? call_new(catcher, form, size, alignment)
-                        : forward_new(form, size, alignment);
+    struct attempt attempt = {form & (ARRAY | ALIGNED), size, alignment, caller, NULL};
+    cxx_call_catching(attempt_new, &attempt);
+    return attempt.block;
 }
 
 static void delete_any(enum form form, void *pointer, size_t size, size_t alignment,

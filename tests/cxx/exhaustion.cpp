@@ -2,6 +2,7 @@
 #include "forms.h"
 
 #include <cstring>
+#include <exception>
 #include <typeinfo>
 
 namespace
@@ -11,6 +12,15 @@ constexpr std::size_t impossible = std::size_t{1} << 60;
 int handler_calls;
 
 struct HandlersOwn : std::bad_alloc {
+    static inline int alive;
+    HandlersOwn()
+    {
+        alive++;
+    }
+    ~HandlersOwn() override
+    {
+        alive--;
+    }
 };
 
 void give_up_on_third_call()
@@ -38,6 +48,7 @@ void expect_failure(const NewForm &make, std::new_handler handler, int calls,
         assert(std::strcmp(error.what(), "std::bad_alloc") == 0);
     }
     assert(handler_calls == calls);
+    assert(std::uncaught_exceptions() == 0 && !std::current_exception() && HandlersOwn::alive == 0);
     std::set_new_handler(nullptr);
 }
 

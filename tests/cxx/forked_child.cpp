@@ -2,6 +2,7 @@
 #include "forms.h"
 
 #include <cstdlib>
+#include <dlfcn.h>
 #include <link.h>
 #include <pthread.h>
 #include <sys/wait.h>
@@ -13,6 +14,8 @@ void operator delete(void *block) noexcept
     std::free(block);
 }
 #endif
+
+extern "C" void test_exhaustion();
 
 static pthread_barrier_t barrier;
 
@@ -58,6 +61,9 @@ int main()
     pthread_barrier_wait(&barrier);
     expect_in_child(use_operators);
     expect_in_child(register_handlers);
+#ifdef DLFO_EH_SEGMENT_TYPE // before it, any throw takes the lock
+    expect_in_child(test_exhaustion);
+#endif
     pthread_barrier_wait(&barrier);
     return pthread_join(thread, nullptr);
 }

@@ -8,8 +8,7 @@ defined() {
 }
 
 diff -u <(sort "$here/symbols.txt") <(defined --dynamic "$build/libredoubt.so")
-# cmake/libraries.cmake says why the archive has no nothrow new.
-diff -u <(grep -v '^_Zn.*nothrow' "$here/symbols.txt" | sort) <(defined "$build/libredoubt.a")
+diff -u <(sort "$here/symbols.txt") <(defined "$build/libredoubt.a")
 
 expect 0 'soname: \[libredoubt.so.1]' readelf --dynamic "$build/libredoubt.so"
 [[ $(grep NEEDED <<<"$output" | grep -v ld-linux) =~ ^[^[]*\[libc.so.6]$ ]] || fail "$output"
