@@ -85,4 +85,5 @@ check_installation() {
         -Wl,-Bdynamic -o by_pkg_config/plugin.so
     expect 0 NODELETE readelf --dynamic by_pkg_config/plugin.so
     build_with_cmake by_find_package "-DCMAKE_PREFIX_PATH=$prefix"
+    expect 0 'redoubt statistics' env REDOUBT_OPTIONS=stats=1 by_find_package/imported
 }

@@ -8,10 +8,18 @@ defined() {
 }
 
 diff -u <(sort "$here/symbols.txt") <(defined --dynamic "$build/libredoubt.so")
-diff -u <(sort "$here/symbols.txt") <(defined "$build/libredoubt.a")
+diff -u <(grep -v __libc_start_main "$here/symbols.txt" | sort) <(defined "$build/libredoubt.a")
 
 expect 0 'soname: \[libredoubt.so.1]' readelf --dynamic "$build/libredoubt.so"
 [[ $(grep NEEDED <<<"$output" | grep -v ld-linux) =~ ^[^[]*\[libc.so.6]$ ]] || fail "$output"
+
+# A plain -l keeps either library, wherever it stands, in a program that names none of its functions.
+expect 0 '^$' "$CC" -c "$here/outside/unaware.c"
+for link in 'unaware.o -lredoubt' '-lredoubt unaware.o' '-lredoubt-bounds unaware.o'; do
+    # shellcheck disable=SC2086 # words
+    expect 0 '^$' "$CC" "-L$build" "-Wl,--as-needed,-rpath,$build" $link -o unaware
+    expect 0 'redoubt statistics' env REDOUBT_OPTIONS=stats=1 ./unaware
+done
 
 # A static program gets none of glibc's malloc, even with every part of the archive.
 expect 0 '^$' "$CC" -static "$here/outside/aware.c" "-I$root/src/include" \

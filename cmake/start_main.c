@@ -1,0 +1,25 @@
+/* Part of the shared libraries only. Under --as-needed, which many compilers pass by default, the linker
+ * drops a library that the program takes nothing from, and a program need not name malloc. Every
+ * program names this function of libc's, so to stand in front of it keeps the allocator in the link. */
+#include "sys/compiler.h"
+#include "sys/modules.h"
+
+typedef int start_function(void *main, int argc, char **argv, void *init, void *fini,
+                           void *loader_fini, void *stack_end);
+
+/* Apart, so that its caller can end in a jump, and leave no frame under main. */
+static NEVER_INLINE start_function *find_next(void)
+{
+    struct module next = next_module_defining("__libc_start_main");
+    return (start_function *)module_address(&next, "__libc_start_main");
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+EXPORT start_function __libc_start_main;
+
+int __libc_start_main(void *main, int argc, char **argv, void *init, void *fini, void *loader_fini,
+                      void *stack_end)
+{
+    return find_next()(main, argc, argv, init, fini, loader_fini, stack_end);
+}
+// NOLINTEND(bugprone-reserved-identifier)
