@@ -39,15 +39,22 @@ static bool is_displaced(const struct module *module)
            module_address(module, "_ZSt7nothrow") != 0 || module_address(module, "malloc") != 0;
 }
 
+/* Whether a Valgrind tool serves malloc. It takes over global definitions and the C++ runtime's
+ * operators, but not ours, which are weak. So the runtime's then count as replacements. */
+static bool is_malloc_redirected(void)
+{
+    return module_defining("_vgr10010ZU_VgSoSynsomalloc_malloc").segment_count != 0;
+}
+
 /* Whether any operator has a replacement, before ours or after. `hidden` gets those after. */
 static bool find_replacements(uintptr_t hidden[OPERATOR_COUNT])
 {
     struct module own = module_holding(&replacements);
-    bool is_found = false;
+    bool is_redirected = is_malloc_redirected(), is_found = is_redirected;
     for (size_t i = 0; i < OPERATOR_COUNT; i++) {
         struct module first = module_defining(operator_symbols[i]);
         struct module next = next_module_defining(operator_symbols[i]);
-        hidden[i] = is_displaced(&next) ? 0 : module_address(&next, operator_symbols[i]);
+        hidden[i] = is_displaced(&next) && !is_redirected ? 0 : module_address(&next, operator_symbols[i]);
         is_found |=
             hidden[i] != 0 || (first.segments != own.segments && first.segments != next.segments);
     }
