@@ -26,7 +26,8 @@ static void make_plain(char *text, size_t capacity, bool has_lines)
  * exit check says nothing of the bug, so there the block's size and history stand in for it. */
 static char *key_of(const struct logged_report *report)
 {
-    char *key, *call = strstr(report->text, " in ");
+    const char *call = strstr(report->text, " in ");
+    char *key;
     size_t key_bytes;
     FILE *out = open_memstream(&key, &key_bytes);
     if (out == NULL)

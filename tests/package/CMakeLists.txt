@@ -6,7 +6,7 @@ if(CMAKE_CROSSCOMPILING OR NOT ON_GLIBC OR NOT REDOUBT_INSTALL)
     return()
 endif()
 
-foreach(name symbols hardening launcher manual installed deb fetch_content old_headers valgrind)
+foreach(name symbols hardening launcher manual installed deb fetch_content old_headers new_headers valgrind)
     add_test(NAME package.${name}
         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh ${PROJECT_BINARY_DIR})
     set_tests_properties(package.${name} PROPERTIES
