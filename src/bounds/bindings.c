@@ -11,7 +11,7 @@ enum {
 struct bindings bindings;
 
 #define AS_NAME(name) #name,
-static const char names[NEXT_COUNT][sizeof "__fgetws_unlocked_chk"] = {
+static const char names[NEXT_COUNT][sizeof "register_printf_specifier"] = {
     COMMON_FUNCTIONS(AS_NAME) GLIBC_FUNCTIONS(AS_NAME)};
 
 /* What a program that is linked today would get: the newest version, as chosen for this processor. */

@@ -22,7 +22,8 @@
     X(__vprintf_chk) X(__vfprintf_chk) X(__vdprintf_chk)                                           \
     X(__read_chk) X(__pread_chk) X(__pread64_chk) X(__recv_chk) X(__recvfrom_chk)                  \
     X(__fread_chk) X(__fread_unlocked_chk) X(__fgets_chk) X(__fgets_unlocked_chk)                  \
-    X(__fgetws_chk) X(__fgetws_unlocked_chk)
+    X(__fgetws_chk) X(__fgetws_unlocked_chk)                                                       \
+    X(register_printf_specifier) X(register_printf_function) X(register_printf_modifier)
 #else
 #define GLIBC_FUNCTIONS(X)
 #endif

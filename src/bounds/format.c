@@ -37,6 +37,30 @@ struct scan {
     struct string strings[MAX_VALUES];
 };
 
+/* Relaxed: glibc too expects a registration to come before its use. */
+static bool registered[UCHAR_MAX + 1], is_any_registered;
+
+void format_note_registration(uint32_t first_letter)
+{
+    if (first_letter <= UCHAR_MAX)
+        store_relaxed(&registered[first_letter], true);
+    store_relaxed(&is_any_registered, true);
+}
+
+static bool is_registered(uint32_t letter)
+{
+    return letter <= UCHAR_MAX && load_relaxed(&registered[letter]);
+}
+
+bool format_may_call_back(const char *format)
+{
+    for (; load_relaxed(&is_any_registered) && format != NULL && *format != '\0'; format++) {
+        if (is_registered((uint8_t)*format))
+            return true;
+    }
+    return false;
+}
+
 static uint32_t letter(const struct scan *scan)
 {
     return scan->unit == 1 ? (uint8_t)*scan->at : (uint32_t) * (const wchar_t *)scan->at;
@@ -144,7 +168,10 @@ static bool read_conversion(struct scan *scan)
         else if ((string.precision_value = take(scan, read_position(scan), KIND_INT)) == 0)
             return false;
     }
+    bool has_own_modifier = is_registered(letter(scan));
     enum modifier modifier = read_modifier(scan);
+    if (has_own_modifier || is_registered(letter(scan)))
+        return false;
     if (accept(scan, '%') || accept(scan, 'm'))
         return true;
     uint32_t conversion = letter(scan);

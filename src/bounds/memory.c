@@ -118,6 +118,11 @@ CHECKED(void, explicit_bzero, void *to, size_t bytes)
     fill(to, 0, bytes, ANY_OBJECT, "explicit_bzero");
 }
 
+CHECKED(void *, memset_explicit, void *to, int value, size_t bytes)
+{
+    return fill(to, value, bytes, ANY_OBJECT, "memset_explicit");
+}
+
 /* Only the bytes up to the first `last` count. */
 CHECKED(void *, memccpy, void *to, const void *from, int last, size_t limit)
 {
@@ -193,6 +198,11 @@ CHECKED(void *, __mempcpy_chk, void *to, const void *from, size_t bytes, size_t 
 CHECKED(void, __explicit_bzero_chk, void *to, size_t bytes, size_t object_bytes)
 {
     fill(to, 0, bytes, object_bytes, "explicit_bzero");
+}
+
+CHECKED(void *, __memset_explicit_chk, void *to, int value, size_t bytes, size_t object_bytes)
+{
+    return fill(to, value, bytes, object_bytes, "memset_explicit");
 }
 
 CHECKED(wchar_t *, __wmemcpy_chk, wchar_t *to, const wchar_t *from, size_t count,

@@ -76,6 +76,12 @@ static int print_unbounded(const char *call, char *to, const struct fortified *f
                            const char *format, va_list values)
 {
     check_format(call, format, 1, values);
+    if (UNLIKELY(format_may_call_back(format))) { /* which must not happen twice */
+        size_t room = check(call, to, 1, USE_WRITE);
+        int length = next_vsprintf(to, fortified, format, values);
+        check_filled(call, to, length >= 0 ? (size_t)length + 1 : 0, room);
+        return length;
+    }
     if (room_at_least(to) == ROOM_UNKNOWN ||
         check_output(call, to, NO_LIMIT, fortified, format, values))
         return next_vsprintf(to, fortified, format, values);
@@ -163,4 +169,22 @@ PRINTER(__fprintf_chk, __vfprintf_chk, "fprintf",
         const char *format)
 PRINTER(__dprintf_chk, __vdprintf_chk, "dprintf", PASS_ON(NEXT(__vdprintf_chk), file, flag, format),
         int file, int flag, const char *format)
+
+CHECKED(int, register_printf_specifier, int letter, void *print, void *describe)
+{
+    format_note_registration((uint32_t)letter);
+    return NEXT(register_printf_specifier)(letter, print, describe);
+}
+
+CHECKED(int, register_printf_function, int letter, void *print, void *describe)
+{
+    format_note_registration((uint32_t)letter);
+    return NEXT(register_printf_function)(letter, print, describe);
+}
+
+CHECKED(int, register_printf_modifier, const wchar_t *letters)
+{
+    format_note_registration((uint32_t)letters[0]);
+    return NEXT(register_printf_modifier)(letters);
+}
 #endif

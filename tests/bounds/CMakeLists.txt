@@ -20,6 +20,10 @@ foreach(row string_results: formats: refused_arguments: foreign_neighbours: thre
     preset_tests(bounds.${CMAKE_MATCH_1} bounds_cases ${CMAKE_MATCH_1} OPTIONS ${CMAKE_MATCH_2} PRESETS default)
 endforeach()
 
+if(ON_GLIBC)
+    preset_tests(bounds.registered_conversions bounds_cases registered_conversions PRESETS default)
+endif()
+
 test_program(scenarios_stopped scenarios_stopped.c LINK scenario_code redoubt_bounds)
 preset_tests(bounds.scenarios scenarios_stopped PRESETS fast strict)
 

@@ -89,6 +89,7 @@ static bool is_copy(void *copy, struct arguments a, size_t unit)
     X(mempcpy, "mempcpy", WRITES | READS | COUNTED | LIMITED, mempcpy(TO, FROM, N) == END)         \
     X(memset, "memset", WRITES | COUNTED, memset(TO, 'a', N) == TO)                                \
     X(explicit_bzero, "explicit_bzero", WRITES | COUNTED | ZEROS, (explicit_bzero(TO, N), true))   \
+    X(memset_explicit, "memset_explicit", WRITES | COUNTED, memset_explicit(TO, 'a', N) == TO)     \
     X(bzero, "bzero", WRITES | COUNTED | ZEROS, (bzero(TO, N), true))                              \
     X(bcopy, "bcopy", WRITES | READS | COUNTED | LIMITED, (bcopy(FROM, TO, N), true))              \
     X(memccpy, "memccpy", WRITES | READS | COUNTED | LIMITED, memccpy(TO, FROM, 'z', N) == NULL)   \
@@ -191,6 +192,8 @@ static bool is_copy(void *copy, struct arguments a, size_t unit)
       __mempcpy_chk(TO, FROM, N, OBJECT) == END)                                                   \
     X(__memset_chk, "memset", WRITES | COUNTED | FORTIFIED,                                        \
       __memset_chk(TO, 'a', N, OBJECT) == TO)                                                      \
+    X(__memset_explicit_chk, "memset_explicit", WRITES | COUNTED | FORTIFIED,                      \
+      __memset_explicit_chk(TO, 'a', N, OBJECT) == TO)                                             \
     X(__explicit_bzero_chk, "explicit_bzero", WRITES | COUNTED | ZEROS | FORTIFIED,                \
       (__explicit_bzero_chk(TO, N, OBJECT), true))                                                 \
     X(__wmemcpy_chk, "wmemcpy", WRITES | READS | COUNTED | LIMITED | WIDE | FORTIFIED,             \

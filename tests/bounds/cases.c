@@ -7,6 +7,9 @@
 #include <sys/mman.h>
 #include <sys/time.h>
 #include <sys/uio.h>
+#ifdef __GLIBC__
+#include <printf.h>
+#endif
 
 // NOLINTBEGIN(clang-analyzer-security.*, clang-analyzer-unix.*, bugprone-not-null-terminated-result)
 
@@ -320,6 +323,51 @@ static void tolerated_sources(void)
     expect_silence(snprintf(out, sizeof out, "%s", block));
 }
 
+#ifdef __GLIBC__
+static int print_calls;
+
+static int print_letter(FILE *stream, const struct printf_info *info, const void *const *values)
+{
+    (void)info;
+    print_calls++;
+    return fputc(**(const char *const *)values[0], stream) != EOF;
+}
+
+static int takes_pointer(const struct printf_info *info, size_t count, int *types)
+{
+    (void)info;
+    if (count > 0)
+        types[0] = PA_POINTER;
+    return 1;
+}
+
+static int takes_sized_pointer(const struct printf_info *info, size_t count, int *types, int *sizes)
+{
+    *sizes = sizeof(void *);
+    return takes_pointer(info, count, types);
+}
+
+/* The program may give any letter a meaning of its own, and so change what its argument is. */
+static void registered_conversions(void)
+{
+    char *unended = filled(4, 'a'), *to = malloc(8);
+    assert(register_printf_specifier('S', print_letter, takes_sized_pointer) == 0);
+    expect_silence(assert(snprintf(out, sizeof out, "%S", unended) == 1));
+    expect_report(snprintf(out, sizeof out, "%s%S", unended, unended), "over-read in snprintf");
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+    assert(register_printf_function('f', print_letter, takes_pointer) == 0);
+    expect_silence(assert(snprintf(out, sizeof out, "%f%s", unended, "b") == 2));
+    assert(register_printf_modifier(L"sx") > 0);
+    expect_silence(assert(snprintf(out, sizeof out, "%sxS", unended) == 1));
+
+    print_calls = 0;
+    assert(sprintf(to, "%S", unended) == 1 && print_calls == 1);
+    expect_report(sprintf(to, "%8d", 1), "would write 9 bytes");
+    expect_report(sprintf(to, "%7d%S", 1, unended), "has written at least 9 bytes");
+    _exit(0); /* that block's canary is broken */
+}
+#endif
+
 /* With bounds_buffer=0: however much there is to read, one byte of it passes the block. */
 static void cut_buffers(void)
 {
@@ -349,6 +397,9 @@ int main(int argc, char **argv)
         CASE(refused_arguments), CASE(foreign_neighbours), CASE(threads),
         CASE(signal_handlers),   CASE(cancellation),       CASE(errors_are_kept),
         CASE(spare_bytes),       CASE(tolerated_sources),  CASE(cut_buffers),
+#ifdef __GLIBC__
+        CASE(registered_conversions),
+#endif
     };
     FOR_EACH (item, cases) {
         if (argc == 2 && !strcmp(argv[1], item->name)) {

@@ -25,6 +25,8 @@ fortified_copy __strcpy_chk, __stpcpy_chk, __strcat_chk;
 fortified_limited_copy __strncpy_chk, __stpncpy_chk, __strncat_chk;
 fortified_cut_copy __strlcpy_chk, __strlcat_chk;
 void *__memset_chk(void *, int, size_t, size_t);
+void *memset_explicit(void *, int, size_t);
+void *__memset_explicit_chk(void *, int, size_t, size_t);
 void __explicit_bzero_chk(void *, size_t, size_t);
 
 typedef wchar_t *fortified_wide_copy(wchar_t *, const wchar_t *, size_t);

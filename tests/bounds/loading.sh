@@ -48,7 +48,8 @@ done
 
 # It exports the allocator and the functions that the tests call, and nothing else.
 "$build/tests/bounds/every_call" list >checked
-diff -u <(sort checked "$here/symbols.txt") \
+printf 'register_printf_%s\n' function modifier specifier >noted
+diff -u <(sort checked noted "$here/symbols.txt") \
     <(nm --dynamic --defined-only "$bounds" | awk '{ print $3 }' | sort)
 # The allocator's own copies do not pass through the checks. malloc_info writes to a FILE.
 readelf --relocs --wide "$bounds" | awk '{ sub(/@.*/, "", $5); print $5 }' | sort -u >used
