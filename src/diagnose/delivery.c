@@ -71,10 +71,8 @@ struct text *delivery_of_finding(struct delivery *delivery)
 {
     delivery_of_notice(delivery);
     struct logged_report *report =
-        config.check_log != NULL ? check_log_claim(config.check_log) : NULL;
+        config.check_log != NULL ? check_log_claim_for(config.check_log, program_path()) : NULL;
     if (report != NULL) {
-        const char *program = program_path();
-        memcpy(report->program, program, size_min(strlen(program), sizeof report->program - 1));
         delivery->copy = report->text;
         delivery->copy_bytes_left = sizeof report->text - 1;
     }

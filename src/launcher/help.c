@@ -25,7 +25,7 @@ static const char usage[] =
     "\n"
     "  -p, --preset NAME          fast, default or strict\n"
     "  -b, --bounds               stop copies, reads and writes that overrun a block\n"
-    "  -c, --check                fail if any process reports; end with a summary\n"
+    "  -c, --check                fail if any process reports or is killed; summarize\n"
     "  -s, --stats                write statistics at exit\n"
     "  -o, --option OPTION=VALUE  set an option below, over those in REDOUBT_OPTIONS\n"
     "  -e, --exec                 become COMMAND and leave reports raw: for daemons\n"

@@ -4,6 +4,7 @@
 #include "launcher/check.h"
 #include "launcher/fail.h"
 #include "launcher/preload.h"
+#include "launcher/roll.h"
 #include "launcher/symbolize.h"
 #include "launcher/witness.h"
 
@@ -190,6 +191,7 @@ void supervise_command(struct job job)
             sigaction(number, &action, NULL);
     }
     release_input_and_output();
+    roll_start();
     sigset_t none;
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
@@ -200,7 +202,7 @@ void supervise_command(struct job job)
     while (child != 0)
         sigsuspend(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
-    if (job.is_checked && !check_passes() && child_status == 0)
+    if (job.is_checked && !check_passes(job.command[0], child_status) && child_status == 0)
         exit(EXIT_FAILURE);
     end_as(child_status);
 }

@@ -32,7 +32,7 @@ static char *key_of(const struct logged_report *report)
     FILE *out = open_memstream(&key, &key_bytes);
     if (out == NULL)
         fail(EXIT_FAILURE, "--check", strerror(errno));
-    const char *rest = call != NULL ? call + strcspn(call, ":\n") : report->text;
+    const char *rest = call != NULL ? call + strcspn(call, ":\n") : strchrnul(report->text, '\n');
     fprintf(out, "%s\n%.*s\n", report->program, (int)(rest - report->text), report->text);
     if (strstr(report->text, " in exit: ") != NULL ||
         strstr(report->text, " in patrol: ") != NULL) {

@@ -12,7 +12,8 @@ PROGRAMS = Path(os.environ["PROGRAMS"])
 LAUNCHER = os.environ["LAUNCHER"]
 SUBJECT_SOURCE = ROOT / "tests/diagnose/subject.c"
 IS_MUSL = b"ld-musl" in (PROGRAMS / "subject").read_bytes()
-HAS_LIGHT_GUARDS = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 13)
+KERNEL = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+HAS_LIGHT_GUARDS = KERNEL >= (6, 13)
 MIB = 1 << 20
 TIER_SIZES = (100, 5000, 200000)
 Result = subprocess.CompletedProcess[str]

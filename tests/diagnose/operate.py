@@ -15,7 +15,7 @@ import unittest
 from contextlib import suppress
 from pathlib import Path
 
-from case import LAUNCHER, MIB, PROGRAMS, ROOT, Case, stacks
+from case import IS_MUSL, KERNEL, LAUNCHER, MIB, PROGRAMS, ROOT, Case, stacks
 
 LIBRARY = Path(LAUNCHER).with_name("libredoubt.so")
 SERVICE = PROGRAMS / "service"
@@ -181,14 +181,16 @@ class Inspect(Running):
 
 
 class Check(Case):
-    def check(self, script, *flags, status=1):
+    def check(self, script, *flags, status=1, under=()):
         temporary = self.folder / "temporary"
         temporary.mkdir(exist_ok=True)
         self.folder.chmod(0o755)
-        words = (LAUNCHER, "--check", *flags, "sh", "-c", script, SERVICE, LAUNCHER)
+        words = (*under, LAUNCHER, "--check", *flags, "sh", "-c", script, SERVICE, LAUNCHER)
         result = self.run_command("env", f"TMPDIR={temporary}", *words)
         self.assertEqual(result.returncode, status, result.stderr)
         self.assertEqual(list(temporary.iterdir()), [])
+        if KERNEL < (6, 15):
+            return re.sub(r".*warning: this kernel.*\n", "", result.stderr)
         return result.stderr
 
     def test_clean_run_keeps_the_status(self):
@@ -199,6 +201,53 @@ class Check(Case):
         self.check("exit 7", status=7)
         self.check("$0 double_free; exit 7", status=7)
         self.check("exec $0 double_free", status=ABORTED)
+
+    def assert_death(self, script, number, under=()):
+        output = self.check(f"({script}) 2>/dev/null; true", under=under)
+        self.assertIn(f"killed by signal {number:d}, ", output, script)
+        self.assertIn("--check: failed: 1 report ", output, script)
+        return output
+
+    def assert_crashes_fail(self, under=()):
+        for script in ("$0 crash", "$0 fork close crash", "$0 daemon crash", "$0 hand_over crash"):
+            self.assertIn(f"from {SERVICE}:", self.assert_death(script, signal.SIGSEGV, under))
+        self.assert_death("$0 abort", signal.SIGABRT, under)
+        for name in ("SEGV", "KILL", "PIPE"):
+            output = self.check(f"kill -{name} $$", status=-signal.Signals[f"SIG{name}"], under=under)
+            self.assertIn("--check: failed: 1 report ", output)
+
+    def test_a_crash_fails(self):
+        self.assert_crashes_fail()
+
+    @unittest.skipIf(IS_MUSL, "musl-gcc has no headers for seccomp")
+    def test_a_crash_fails_on_an_old_kernel(self):
+        self.assert_crashes_fail(under=(SERVICE, "old_kernel"))
+        output = self.check("$0 double_free; true", under=(SERVICE, "old_kernel"))
+        self.assertIn("--check: failed: 1 report ", output)
+
+    @unittest.skipIf(KERNEL < (6, 15), "a pidfd keeps no status")
+    def test_any_other_death_fails(self):
+        for script in (
+            "$0 killed",
+            "$0 fork killed",
+            "$0 daemon hand_over killed",
+            "env --ignore-signal=CHLD $0 fork fork killed",
+            "exec env -i sh -c 'kill -KILL $$'",
+            *(["$0 nobody fork killed"] if os.geteuid() == 0 else []),
+        ):
+            self.assert_death(script, signal.SIGKILL)
+        self.assert_death("sh -c 'kill $$'", signal.SIGTERM)
+
+    def test_other_ends_pass(self):
+        for script in (
+            "$0 raw_exit; $0 daemon; $0 wait </dev/null; $0 hand_over",
+            "(exec env -i true); $1 $0; $1 --check $0",
+            "yes | head -1",
+            "env -u REDOUBT_CHECK $0 crash; (unset REDOUBT_CHECK; $0 double_free)",
+            ):
+            self.assertIn("--check: clean: ", self.check(f"{script}; true", status=0), script)
+        script = "for i in $(seq 60); do $0 orphan; done"
+        self.assertIn("clean: ", self.check(script, status=0, under=("prlimit", "--nofile=20:")))
 
     def test_equal_reports_are_grouped(self):
         script = "$0 overflow release; for i in 1 2 3; do $0 double_free; done; true"

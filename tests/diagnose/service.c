@@ -10,9 +10,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#ifdef __GLIBC__
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#endif
 
 #ifdef BUILT_IN
 const char redoubt_default_options[] = BUILT_IN;
@@ -114,6 +120,44 @@ static void outlive_parent(void)
         exit(0);
     usleep(300000);
 }
+
+static void crash_at_once(void)
+{
+    *(volatile char *)kept = 1;
+}
+
+static void be_killed(void)
+{
+    kill(getpid(), SIGKILL);
+}
+
+/* As Go's runtime does. */
+static void exit_past_libc(void)
+{
+    syscall(SYS_exit_group, 0);
+}
+
+static void become_daemon(void)
+{
+    assert(daemon(1, 1) == 0);
+}
+
+#ifdef __GLIBC__ /* musl-gcc has no kernel headers */
+/* Runs the other arguments as a command, as if the kernel had no pidfds. */
+static void exec_on_old_kernel(void)
+{
+    struct sock_filter filter[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_pidfd_open, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | ENOSYS),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    assert(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    assert(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){4, filter}) == 0);
+    execvp(next_deed[0], next_deed);
+    abort();
+}
+#endif
 
 static void become_nobody(void)
 {
@@ -267,6 +311,14 @@ static void *do_deeds(void *unused)
         {"reporter", install_crash_reporter},
         {"slow_crash", crash_slowly},
         {"hung_crash", crash_and_hang},
+        {"crash", crash_at_once},
+        {"abort", abort},
+        {"killed", be_killed},
+        {"raw_exit", exit_past_libc},
+        {"daemon", become_daemon},
+#ifdef __GLIBC__
+        {"old_kernel", exec_on_old_kernel},
+#endif
     };
     while (*next_deed != NULL) {
         size_t index = 0;

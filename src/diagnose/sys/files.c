@@ -21,6 +21,7 @@ enum {
     SHELL_FIRST_DESCRIPTOR = 10,
     COPY_DESCRIPTOR = 8, /* scripts favour 3 to 7, and 9 */
     NULL_DEVICE = 0x103,
+    CALL_PIDFD_OPEN = 434, /* on every processor; older headers lack it */
 };
 
 /* Returns the result, or the error number negated. */
@@ -141,6 +142,35 @@ void sys_working_directory(char *buffer, size_t capacity)
 void sys_program_path(char *buffer, size_t capacity)
 {
     call(SYS_readlinkat, AT_FDCWD, "/proc/self/exe", (size_t)buffer, capacity - 1);
+}
+
+int sys_process_open(uint32_t id)
+{
+    return (int)call(CALL_PIDFD_OPEN, id, NULL, 0, 0);
+}
+
+bool sys_process_introduce(const char *path, const char *text)
+{
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    for (size_t i = 0; i < sizeof address.sun_path && path[i] != '\0'; i++)
+        address.sun_path[i] = path[i];
+    union {
+        struct cmsghdr header;
+        char bytes[CMSG_SPACE(sizeof(int))];
+    } control = {{.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS}};
+    struct msghdr message = {.msg_name = &address,
+                             .msg_namelen = sizeof address,
+                             .msg_iov = &(struct iovec){(void *)text, strlen(text) + 1},
+                             .msg_iovlen = 1,
+                             .msg_control = &control,
+                             .msg_controllen = sizeof control};
+    int own = sys_process_open(sys_process_id());
+    memcpy(control.bytes + CMSG_LEN(0), &own, sizeof own);
+    long socket = sys_call(SYS_socket, AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0, 0, 0);
+    bool is_sent = call(SYS_sendmsg, socket, &message, MSG_NOSIGNAL, 0) > 0;
+    sys_file_close((int)socket);
+    sys_file_close(own);
+    return is_sent;
 }
 
 uint32_t sys_process_id(void)

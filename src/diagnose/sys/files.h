@@ -39,5 +39,10 @@ bool sys_file_closes_on_exec(int descriptor);
 void sys_working_directory(char *buffer, size_t capacity);
 void sys_program_path(char *buffer, size_t capacity);
 
+/* A pidfd, or the error number negated. */
+int sys_process_open(uint32_t id);
+/* Sends one of this process, with a text, to a local socket. It waits for room there. */
+bool sys_process_introduce(const char *path, const char *text);
+
 uint32_t sys_process_id(void);
 uint32_t sys_thread_id(void);

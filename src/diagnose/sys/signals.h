@@ -16,3 +16,5 @@ void sys_watch_faults(explain_function *explain);
 void sys_unwatch_faults(void);
 
 bool sys_on_signal(int number, void (*handler)(int number));
+/* Has `handler` see the first of each signal of a crash that has its default action. */
+void sys_on_crash(void (*handler)(int number));
