@@ -146,7 +146,11 @@ class Inspect(Running):
         words = [shutil.copy(LAUNCHER, self.folder), "inspect", str(pid)]
         result = subprocess.run(words, user=65534, capture_output=True, text=True, check=False)
         self.assertEqual(result.returncode, 3)
-        self.assert_one_line(result, "no permission")
+        self.assert_one_line(result, "no permission.*as root")
+        _, pid = self.waiting(*preloaded(SERVICE, "nobody", "wait"))
+        result = self.run_command("setpriv", "--bounding-set=-sys_ptrace", LAUNCHER, "inspect", pid)
+        self.assertEqual(result.returncode, 3)
+        self.assert_one_line(result, "no permission.*root lacks CAP_SYS_PTRACE")
 
     def test_other_layout_and_damaged_records(self):
         _, pid = self.waiting(*preloaded(SERVICE, "fill", "wait"))
