@@ -563,6 +563,31 @@ class Servers(Running):
         ask("SHUTDOWN")
         self.assertEqual((server.wait(100), server.stderr.read()), (0, ""))
 
+    @needs_root
+    def test_redis_under_debians_unit(self):
+        """Mounts as systemd does for the unit and the guide's addition, in a private namespace."""
+        unit = Path("/lib/systemd/system/redis-server.service")
+        if not unit.exists() or self.run_command("unshare", "--mount", "true").returncode != 0:
+            self.skipTest("it needs Debian's unit, and a mount namespace")
+        text = unit.read_text() + re.search(r"```ini\n(.*?)```", GUIDE, re.DOTALL)[1]
+
+        def setting(name):
+            return " ".join(re.findall(rf"^{name}=(.*)", text, re.MULTILINE)).replace("-/", "/")
+
+        # LD_LIBRARY_PATH stands in for ldconfig.
+        script = f"""set -e
+            exec 3<"$0"
+            mount -t tmpfs none /usr/local
+            mkdir /usr/local/lib
+            cat <&3 >/usr/local/lib/libredoubt.so.1
+            for path in {setting("ExecPaths")} $(command -v mount); do mount --bind $path $path; done
+            for path in {setting("NoExecPaths")} /usr/local; do mount -o remount,bind,noexec $path; done
+            export LD_LIBRARY_PATH=/usr/local/lib {setting("Environment")}
+            exec /usr/bin/redis-server --port 0 --unixsocket socket --save ''"""
+        server = self.start("unshare", "--mount", "sh", "-c", script, LIBRARY)
+        eventually(lambda: server.poll() is not None or (self.folder / "socket").exists())
+        self.assertEqual(self.facts(server.pid)["library"], "/usr/local/lib/libredoubt.so.1")
+
     def stop_nginx(self):
         # All are read first: when the new master ends, the old one renames its file.
         masters = [int(path.read_text()) for path in self.folder.glob("nginx.pid*")]
