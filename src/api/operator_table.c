@@ -1,6 +1,5 @@
 #include "api/operator_table.h"
 
-#include "api/cxx_runtime.h"
 #include "sys/modules.h"
 
 #include <string.h>
@@ -31,12 +30,13 @@ static bool is_malloc_replaced(void)
            (allocating.segments != own.segments || freeing.segments != own.segments);
 }
 
-/* A C++ runtime or another allocator, whose operators ours are meant to hide. Where libc++ comes
- * in two modules, the first has std::nothrow. */
+/* A C++ runtime or another allocator, whose operators ours are meant to hide. A runtime goes by its
+ * name, since a library that has one linked in exports the same symbols, and may have its own operators. */
 static bool is_displaced(const struct module *module)
 {
-    return module_address(module, GET_HANDLER) != 0 ||
-           module_address(module, "_ZSt7nothrow") != 0 || module_address(module, "malloc") != 0;
+    const char *name = module->path != NULL ? strrchr(module->path, '/') : NULL;
+    return (name != NULL && (strstr(name, "/libstdc++") != NULL || strstr(name, "/libc++") != NULL)) ||
+           module_address(module, "malloc") != 0;
 }
 
 /* Whether a Valgrind tool serves malloc. It takes over global definitions and the C++ runtime's
