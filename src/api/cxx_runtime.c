@@ -36,7 +36,8 @@ static const char *what(void)
 
 static const void *const spare_type[] = {linked_subclass_vtable + 2, "St9bad_alloc",
                                          &linked_exception_type};
-static const void *const spare_vtable[] = {NULL, spare_type, destroy_nothing, destroy_nothing, what};
+static const void *const spare_vtable[] = {NULL, spare_type, destroy_nothing, destroy_nothing,
+                                           what};
 
 struct wanted_runtime {
     const char *symbol;
@@ -64,7 +65,8 @@ static struct module library_holding(const void *address, bool *is_program)
 {
 #ifdef DLFO_EH_SEGMENT_TYPE
     struct dl_find_object found;
-    const struct link_map *map = _dl_find_object((void *)address, &found) == 0 ? found.dlfo_link_map : NULL;
+    const struct link_map *map =
+        _dl_find_object((void *)address, &found) == 0 ? found.dlfo_link_map : NULL;
     *is_program = map != NULL && map->l_name[0] == '\0';
     if (map != NULL && !*is_program && memcmp(found.dlfo_map_start, ELFMAG, SELFMAG) == 0) {
         const Elf64_Ehdr *header = found.dlfo_map_start;

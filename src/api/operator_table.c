@@ -35,7 +35,8 @@ static bool is_malloc_replaced(void)
 static bool is_displaced(const struct module *module)
 {
     const char *name = module->path != NULL ? strrchr(module->path, '/') : NULL;
-    return (name != NULL && (strstr(name, "/libstdc++") != NULL || strstr(name, "/libc++") != NULL)) ||
+    return (name != NULL &&
+            (strstr(name, "/libstdc++") != NULL || strstr(name, "/libc++") != NULL)) ||
            module_address(module, "malloc") != 0;
 }
 
@@ -54,7 +55,8 @@ static bool find_replacements(uintptr_t hidden[OPERATOR_COUNT])
     for (size_t i = 0; i < OPERATOR_COUNT; i++) {
         struct module first = module_defining(operator_symbols[i]);
         struct module next = next_module_defining(operator_symbols[i]);
-        hidden[i] = is_displaced(&next) && !is_redirected ? 0 : module_address(&next, operator_symbols[i]);
+        hidden[i] =
+            is_displaced(&next) && !is_redirected ? 0 : module_address(&next, operator_symbols[i]);
         is_found |=
             hidden[i] != 0 || (first.segments != own.segments && first.segments != next.segments);
     }

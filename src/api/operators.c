@@ -129,9 +129,10 @@ struct attempt {
 static void attempt_new(void *context)
 {
     struct attempt *attempt = context;
-    attempt->block = is_any_replaced() ? forward_new(attempt->form, attempt->size, attempt->alignment)
-                                       : new_or_throw(attempt->form, attempt->size,
-                                                      attempt->alignment, attempt->caller);
+    attempt->block =
+        is_any_replaced()
+            ? forward_new(attempt->form, attempt->size, attempt->alignment)
+            : new_or_throw(attempt->form, attempt->size, attempt->alignment, attempt->caller);
 }
 
 /* A handler or a replacement may throw. */

@@ -171,8 +171,8 @@ static void warn_of_option_in_path(const struct item *item)
 {
     const char *rest;
     for (const char *at = item->value.start; at < item->value.start + item->value.length; at++) {
-        if (strchr(BETWEEN_ITEMS, *at) == NULL ||
-            option_named(name_at(at + 1, &rest)) == NULL || *rest != '=')
+        if (strchr(BETWEEN_ITEMS, *at) == NULL || option_named(name_at(at + 1, &rest)) == NULL ||
+            *rest != '=')
             continue;
         struct text text = {.descriptor = STDERR_DESCRIPTOR};
         text_add(&text, "redoubt: taking all of \"");

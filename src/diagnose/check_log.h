@@ -65,7 +65,8 @@ static inline struct logged_report *check_log_claim_for(struct check_log *log, c
 
 /* A process that a signal ends has had no check at exit. An abort that may be the end of a report is not
  * counted again. `name` is the signal's, or empty. */
-static inline void check_log_death(struct check_log *log, const char *program, int number, const char *name)
+static inline void check_log_death(struct check_log *log, const char *program, int number,
+                                   const char *name)
 {
     if (number == SIGABRT && load_relaxed(&log->report_count) > load_relaxed(&log->death_count))
         return;

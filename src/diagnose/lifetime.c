@@ -77,7 +77,8 @@ void diagnostics_attach(void)
     output_check(policy->report_path);
     output_check(policy->stats_path);
     output_check(policy->profile_path);
-    int error = policy->syslog_path[0] != '\0' ? sys_file_obstacle(policy->syslog_path, FILE_APPEND) : 0;
+    int error =
+        policy->syslog_path[0] != '\0' ? sys_file_obstacle(policy->syslog_path, FILE_APPEND) : 0;
     if (error != 0)
         output_name_failure(policy->syslog_path, error);
     if (policy->profile_signal != 0 &&

@@ -100,7 +100,8 @@ static bool load(const char *path, char *text)
     int error = sys_file_obstacle(path, FILE_READ);
     int file = error == 0 ? sys_file_open(path, FILE_READ) : -error;
     if (file < 0) {
-        complain(path, "cannot be read: ", file == -ESPIPE ? "it is a pipe" : error_words(-file), 0);
+        complain(path, "cannot be read: ", file == -ESPIPE ? "it is a pipe" : error_words(-file),
+                 0);
         return false;
     }
     size_t length = 0;

@@ -29,7 +29,7 @@ static struct {
     char *path;
     char *roll_path;
     uint64_t closed_pipes;
-    struct check_log log; /* the copy that is judged */
+    struct check_log log;    /* the copy that is judged */
     struct check_log *outer; /* of a check that this one runs under, or NULL */
 } check;
 
@@ -113,15 +113,19 @@ static void note_death(const char *program, int number)
 static void write_warnings(const struct check_log *log)
 {
     if (log->report_count > CHECK_LOG_REPORTS)
-        fprintf(stderr, "redoubt: --check: only the first %u reports are shown\n", CHECK_LOG_REPORTS);
+        fprintf(stderr, "redoubt: --check: only the first %u reports are shown\n",
+                CHECK_LOG_REPORTS);
     if (log->shadowed_programs != 0)
         fprintf(stderr, "redoubt: --check: warning: %" PRIu64 " program%s had another malloc\n",
                 log->shadowed_programs, plural(log->shadowed_programs));
     if (check.closed_pipes != 0)
-        fprintf(stderr, "redoubt: --check: warning: SIGPIPE ended %" PRIu64 " program%s, with no check at exit\n",
+        fprintf(stderr,
+                "redoubt: --check: warning: SIGPIPE ended %" PRIu64
+                " program%s, with no check at exit\n",
                 check.closed_pipes, plural(check.closed_pipes));
     if (log->roll_path[0] == '\0')
-        complain("--check", "warning: this kernel shows crashes, but not processes that are killed");
+        complain("--check",
+                 "warning: this kernel shows crashes, but not processes that are killed");
 }
 
 bool check_passes(const char *command, int status)
@@ -134,8 +138,9 @@ bool check_passes(const char *command, int status)
         pread(check.file, log, sizeof *log, 0) == sizeof *log && log->magic == CHECK_LOG_MAGIC;
     check_clean_up();
     if (!is_whole || !roll_close(note_death)) {
-        complain("--check", is_whole ? "failed: more processes than the limit on open files lets it follow"
-                                     : "failed: a program has damaged the log");
+        complain("--check",
+                 is_whole ? "failed: more processes than the limit on open files lets it follow"
+                          : "failed: a program has damaged the log");
         return false;
     }
     if (WIFSIGNALED(status) && log->report_count == 0)
@@ -150,7 +155,7 @@ bool check_passes(const char *command, int status)
         return false;
     }
     fprintf(stderr, "redoubt: --check: %s: %" PRIu64 " report%s from %" PRIu64 " program%s\n",
-            log->report_count == 0 ? "clean" : "failed", log->report_count, plural(log->report_count),
-            log->served_programs, plural(log->served_programs));
+            log->report_count == 0 ? "clean" : "failed", log->report_count,
+            plural(log->report_count), log->served_programs, plural(log->served_programs));
     return log->report_count == 0;
 }

@@ -43,9 +43,11 @@ static const char *missing_permission(void)
     read_text(AT_FDCWD, "/proc/self/status", status, sizeof status);
     const char *line = strstr(status, "\nCapEff:");
     if (line != NULL && strtoull(strchr(line, ':') + 1, NULL, 16) >> CAPABILITY_TO_TRACE & 1)
-        return "CAP_SYS_PTRACE is not enough here: see to file permissions, user namespaces and security modules";
-    return geteuid() == 0 ? "root lacks CAP_SYS_PTRACE here, as in a container without --cap-add=SYS_PTRACE"
-                          : "that takes CAP_SYS_PTRACE, so run this as root";
+        return "CAP_SYS_PTRACE is not enough here: see to file permissions, user namespaces and "
+               "security modules";
+    return geteuid() == 0
+               ? "root lacks CAP_SYS_PTRACE here, as in a container without --cap-add=SYS_PTRACE"
+               : "that takes CAP_SYS_PTRACE, so run this as root";
 }
 
 /* False for a thread that has ended, as the first may have while others go on. */
@@ -62,7 +64,8 @@ static bool attach_thread(struct target *target, int thread)
         return false;
     }
     if (maps < 0 && (error == EACCES || error == EPERM))
-        target_fail(target, formatted("no permission to read its memory; %s", missing_permission()));
+        target_fail(target,
+                    formatted("no permission to read its memory; %s", missing_permission()));
     if (maps < 0 || (target->maps = fdopen(maps, "r")) == NULL)
         target_fail(target, strerror(error));
     target->resident_bytes = strtoull(resident, NULL, 10) * (uint64_t)sysconf(_SC_PAGESIZE);

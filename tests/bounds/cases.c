@@ -392,11 +392,21 @@ int main(int argc, char **argv)
         const char *name;
         void (*run)(void);
     } cases[] = {
-        CASE(interiors),         CASE(resized_blocks),     CASE(single_bytes),
-        CASE(accounts),          CASE(string_results),     CASE(formats),
-        CASE(refused_arguments), CASE(foreign_neighbours), CASE(threads),
-        CASE(signal_handlers),   CASE(cancellation),       CASE(errors_are_kept),
-        CASE(spare_bytes),       CASE(tolerated_sources),  CASE(cut_buffers),
+        CASE(interiors),
+        CASE(resized_blocks),
+        CASE(single_bytes),
+        CASE(accounts),
+        CASE(string_results),
+        CASE(formats),
+        CASE(refused_arguments),
+        CASE(foreign_neighbours),
+        CASE(threads),
+        CASE(signal_handlers),
+        CASE(cancellation),
+        CASE(errors_are_kept),
+        CASE(spare_bytes),
+        CASE(tolerated_sources),
+        CASE(cut_buffers),
 #ifdef __GLIBC__
         CASE(registered_conversions),
 #endif

@@ -217,7 +217,9 @@ class Check(Case):
             self.assertIn(f"from {SERVICE}:", self.assert_death(script, signal.SIGSEGV, under))
         self.assert_death("$0 abort", signal.SIGABRT, under)
         for name in ("SEGV", "KILL", "PIPE"):
-            output = self.check(f"kill -{name} $$", status=-signal.Signals[f"SIG{name}"], under=under)
+            output = self.check(
+                f"kill -{name} $$", status=-signal.Signals[f"SIG{name}"], under=under
+            )
             self.assertIn("--check: failed: 1 report ", output)
 
     def test_a_crash_fails(self):
@@ -248,7 +250,7 @@ class Check(Case):
             "(exec env -i true); $1 $0; $1 --check $0",
             "yes | head -1",
             "env -u REDOUBT_CHECK $0 crash; (unset REDOUBT_CHECK; $0 double_free)",
-            ):
+        ):
             self.assertIn("--check: clean: ", self.check(f"{script}; true", status=0), script)
         script = "for i in $(seq 60); do $0 orphan; done"
         self.assertIn("clean: ", self.check(script, status=0, under=("prlimit", "--nofile=20:")))
@@ -580,8 +582,12 @@ class Servers(Running):
             mount -t tmpfs none /usr/local
             mkdir /usr/local/lib
             cat <&3 >/usr/local/lib/libredoubt.so.1
-            for path in {setting("ExecPaths")} $(command -v mount); do mount --bind $path $path; done
-            for path in {setting("NoExecPaths")} /usr/local; do mount -o remount,bind,noexec $path; done
+            for path in {setting("ExecPaths")} $(command -v mount); do
+                mount --bind $path $path
+            done
+            for path in {setting("NoExecPaths")} /usr/local; do
+                mount -o remount,bind,noexec $path
+            done
             export LD_LIBRARY_PATH=/usr/local/lib {setting("Environment")}
             exec /usr/bin/redis-server --port 0 --unixsocket socket --save ''"""
         server = self.start("unshare", "--mount", "sh", "-c", script, LIBRARY)

@@ -157,7 +157,8 @@ bool sys_process_introduce(const char *path, const char *text)
     union {
         struct cmsghdr header;
         char bytes[CMSG_SPACE(sizeof(int))];
-    } control = {{.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS}};
+    } control = {
+        {.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS}};
     struct msghdr message = {.msg_name = &address,
                              .msg_namelen = sizeof address,
                              .msg_iov = &(struct iovec){(void *)text, strlen(text) + 1},
