@@ -3,6 +3,7 @@ struct alignas(64) Wide {
     int number;
 };
 
+// NOLINTBEGIN(clang-analyzer-*)
 int main()
 {
     volatile int *one = new int(), *many = new int[9]();
@@ -10,8 +11,8 @@ int main()
     delete one;
     delete[] many;
     delete wide;
-    volatile int sum = *one;
-    sum = many[3];
-    sum = wide->number;
+    int sum = *one + many[3] + wide->number;
     delete[] new int;
+    return sum;
 }
+// NOLINTEND(clang-analyzer-*)
