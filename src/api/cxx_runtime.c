@@ -4,6 +4,7 @@
 #include "api/cxx_runtime.h"
 
 #include "diagnose/sys/text.h"
+#include "sys/atomic.h"
 #include "sys/modules.h"
 
 #include <dlfcn.h>
@@ -14,14 +15,16 @@
 #define THROW "__cxa_throw"
 #define BAD_ALLOC_TYPE "_ZTISt9bad_alloc"
 #define BAD_ALLOC_VTABLE "_ZTVSt9bad_alloc"
+#define EXCEPTION_TYPE "_ZTISt9exception"
+#define SUBCLASS_VTABLE "_ZTVN10__cxxabiv120__si_class_type_infoE"
 
 extern new_handler *linked_get_handler(void) WEAK(GET_HANDLER);
 extern void *linked_allocate_exception(size_t bytes) WEAK(ALLOCATE_EXCEPTION);
 extern void linked_throw(void *exception, const void *type, void (*destroy)(void *)) WEAK(THROW);
 extern const char linked_bad_alloc_type WEAK(BAD_ALLOC_TYPE);
 extern const void *const linked_bad_alloc_vtable WEAK(BAD_ALLOC_VTABLE);
-extern const char linked_exception_type WEAK("_ZTISt9exception");
-extern const void *const linked_subclass_vtable[] WEAK("_ZTVN10__cxxabiv120__si_class_type_infoE");
+extern const char linked_exception_type WEAK(EXCEPTION_TYPE);
+extern const void *const linked_subclass_vtable WEAK(SUBCLASS_VTABLE);
 
 /* A runtime that is linked in leaves std::bad_alloc out unless the program names it, and the program
  * may still catch it as a std::exception. This is the class as the Itanium ABI lays it out. */
@@ -34,8 +37,8 @@ static const char *what(void)
     return "std::bad_alloc";
 }
 
-static const void *const spare_type[] = {linked_subclass_vtable + 2, "St9bad_alloc",
-                                         &linked_exception_type};
+/* Each throw fills in its runtime's table for such types, and the base class. Relaxed. */
+static const void *spare_type[] = {NULL, "St9bad_alloc", NULL};
 static const void *const spare_vtable[] = {NULL, spare_type, destroy_nothing, destroy_nothing,
                                            what};
 
@@ -123,14 +126,24 @@ new_handler *cxx_new_handler(const void *caller)
     return get_handler != NULL ? get_handler() : NULL;
 }
 
+static bool fill_spare_type(const void *caller)
+{
+    const void *const *vtable = RESOLVE(linked_subclass_vtable, SUBCLASS_VTABLE, caller);
+    const void *base = RESOLVE(linked_exception_type, EXCEPTION_TYPE, caller);
+    if (vtable == NULL || base == NULL)
+        return false;
+    store_relaxed(&spare_type[0], vtable + 2);
+    store_relaxed(&spare_type[2], base);
+    return true;
+}
+
 void cxx_throw_bad_alloc(const void *caller)
 {
     void *(*allocate)(size_t) = RESOLVE(linked_allocate_exception, ALLOCATE_EXCEPTION, caller);
     __typeof__(&linked_throw) throw_it = RESOLVE(linked_throw, THROW, caller);
     const char *type = RESOLVE(linked_bad_alloc_type, BAD_ALLOC_TYPE, caller);
     const void *const *vtable = RESOLVE(linked_bad_alloc_vtable, BAD_ALLOC_VTABLE, caller);
-    if ((type == NULL || vtable == NULL) && &linked_exception_type != NULL &&
-        linked_subclass_vtable != NULL) {
+    if ((type == NULL || vtable == NULL) && fill_spare_type(caller)) {
         type = (const char *)spare_type;
         vtable = spare_vtable;
     }

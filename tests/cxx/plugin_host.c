@@ -12,8 +12,10 @@ int main(int argc, char **argv)
         assert(plugin != NULL && dlsym(RTLD_DEFAULT, "__cxa_throw") == NULL);
         assert(dlsym(RTLD_DEFAULT, "_Znwm") != NULL);
         int (*own_main)(void) = (int (*)(void))dlsym(plugin, "main");
-        assert(own_main == NULL || own_main() == 0);
-        ((void (*)(void))dlsym(plugin, "test_exhaustion"))();
+        if (own_main != NULL)
+            assert(own_main() == 0);
+        else
+            ((void (*)(void))dlsym(plugin, "test_exhaustion"))();
     }
     return 0;
 }
