@@ -98,14 +98,8 @@ int sys_list_mappings(bool (*take)(struct own_mapping mapping, void *context), v
                : ENOMEM;
 }
 
-int sys_page_table_open(void)
+int sys_find_written(uintptr_t start, size_t page_bytes, uint64_t *pages, size_t count)
 {
-    return -EACCES;
-}
-
-void sys_find_written(int table, uintptr_t start, size_t page_bytes, uint64_t *pages, size_t count)
-{
-    (void)table;
     int error = errno;
     unsigned char resident[512] = {0};
     size_t parts = page_bytes / PAGE_BYTES;
@@ -119,6 +113,15 @@ void sys_find_written(int table, uintptr_t start, size_t page_bytes, uint64_t *p
         pages[page] = start == ROOT_ADDRESS || memchr(&resident[at], 1, parts) != NULL;
     }
     errno = error;
+    return 0;
+}
+
+/* No input keeps pages from a child. */
+bool sys_is_mapped(uintptr_t start, size_t bytes)
+{
+    (void)start;
+    (void)bytes;
+    return true;
 }
 
 long sys_copy_own(void *to, uintptr_t from, size_t bytes)

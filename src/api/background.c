@@ -1,7 +1,7 @@
 #include "api/background.h"
 
+#include "api/sweeping.h"
 #include "diagnose/output.h"
-#include "diagnose/report.h"
 #include "heap/base/gate.h"
 #include "heap/cache/cache.h"
 #include "inspect/chores.h"
@@ -36,7 +36,8 @@ static void work(void)
         if (load_acquire(&background.stops) || is_wrecked())
             return;
         uint64_t pause_ms = chores_round(&chores, was_used);
-        report_failed_sweep();
+        if (config.policy.sweeps)
+            sweeping_tell_trouble();
         uint32_t calm = MOOD_CALM;
         if (pause_ms == CHORES_DONE && compare_swap_acq_rel(&background.mood, &calm, MOOD_ASLEEP))
             sys_wait(&background.mood, MOOD_ASLEEP);

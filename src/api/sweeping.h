@@ -9,3 +9,6 @@
 /* After a slow free, `freed_bytes` is the weight that its cache has sent to limbo, or 0. Before a trim or
  * a refusal it is WHOLE_SWEEP. */
 void sweeping_end_call(size_t freed_bytes);
+
+/* Says where reports go what has newly hindered the sweeps. */
+void sweeping_tell_trouble(void);

@@ -50,15 +50,15 @@ static bool is_in_heap(uintptr_t page)
     return block_find(page).tier != TIER_FOREIGN;
 }
 
-/* Only a block that covers a page can have been protected, or be sparse. */
+/* The program may have protected the block, or a parent kept its pages from this process. */
 static void read_block(struct search *search, const struct note *note)
 {
     uintptr_t start = note->link.key;
     search->reading = note;
-    if (note->size < PAGE_BYTES && start % PAGE_BYTES != 0)
-        take_words((const uint64_t *)start, note->size / sizeof(uint64_t), search);
-    else
-        scan_range(&search->scan, start, start + round_down(note->size, sizeof(uint64_t)));
+    search->scan.insists = true;
+    search->scan.has_missed |= !is_inherited_whole(start, note->size);
+    scan_range(&search->scan, start, start + round_down(note->size, sizeof(uint64_t)));
+    search->scan.insists = false;
 }
 
 static void read_reached(struct search *search)
@@ -122,7 +122,6 @@ static void find_lost(struct search *search, bool interrupts)
     heap_lock(lock);
     journal_visit_live(push_if_excused, search);
     scan_restart(&search->scan);
-    scan_open(&search->scan);
     scan_go_on(&search->scan, SIZE_MAX);
     read_reached(search);
     journal_visit_live(count_if_lost, NULL);
@@ -145,7 +144,6 @@ static void sort_out_lost(struct search *search)
     journal_visit_live(read_if_lost, search);
     journal_visit_live(count_if_lost, NULL);
     heap_unlock(lock);
-    scan_close(&search->scan);
 }
 
 /* The direct leaks come first, since to mend them mends the others. */
@@ -211,14 +209,19 @@ void leaks_report(uintptr_t stack_start)
         if (is_single_threaded() || worst_site() == NULL)
             break;
     }
-    if (search.scan.scanner != NULL && search.scan.error == 0) {
+    struct delivery delivery;
+    if (search.scan.scanner == NULL || search.scan.error != 0) {
+        print(delivery_of_finding(&delivery),
+              "redoubt: no check of leaks in exit: cannot scan memory (errno %ld); it needs /proc, "
+              "pagemap and process_vm_writev\n",
+              (long)search.scan.error);
+    } else if (search.scan.has_missed && worst_site() != NULL) {
+        print(delivery_of_notice(&delivery),
+              "redoubt: no verdict on leaks in exit: a live block cannot be read, and may point to "
+              "those that seem lost\n");
+    } else {
         write_losses();
         return;
     }
-    struct delivery delivery;
-    print(delivery_of_finding(&delivery),
-          "redoubt: no check of leaks in exit: cannot scan memory (errno %ld); it needs /proc and "
-          "process_vm_readv\n",
-          (long)search.scan.error);
     delivery_end(&delivery);
 }

@@ -5,6 +5,7 @@
 #include "heap/pages/large_pages.h"
 #include "sweep/clean_pages.h"
 #include "sweep/mark.h"
+#include "sweep/scanner.h"
 
 enum {
     /* What each of these costs, in bytes read. */
@@ -99,6 +100,12 @@ static void keep_spared(struct chunk chunk, struct slab *slab, uint32_t spared, 
     spend(walk, purge.purged_pages * PAGE_BYTES);
 }
 
+/* A chunk with missing pages can be neither checked nor used again, so its blocks stay in limbo. */
+static bool chunk_is_whole(struct chunk chunk)
+{
+    return is_inherited_whole(chunk_address(chunk), chunk_bytes(chunk));
+}
+
 /* To return the last slot ends the slab. */
 static void judge_slab(struct chunk chunk, struct limbo_walk *walk)
 {
@@ -109,14 +116,16 @@ static void judge_slab(struct chunk chunk, struct limbo_walk *walk)
     const struct slab_layout layout = config.layouts[slab->size_class];
     uint32_t left = slab->condemned_count, released = 0;
     slab->condemned_count = 0;
-    pages_verify_clean(chunk.segment, chunk.page, chunk_pages(chunk));
+    bool is_whole = chunk_is_whole(chunk), releases = is_whole && !walk->has_failed;
+    if (is_whole)
+        spend(walk, pages_verify_clean(chunk.segment, chunk.page, chunk_pages(chunk)));
     for (uint32_t slot = 0; slot < layout.slot_count; slot++) {
         uint16_t word = load_relaxed(&slab->state[slot]);
         if (!state_is_condemned(word))
             continue;
         store_relaxed(&slab->state[slot],
-                      (uint16_t)(walk->has_failed ? state_spared(word) : state_released(word)));
-        if (walk->has_failed)
+                      (uint16_t)(releases ? state_released(word) : state_spared(word)));
+        if (!releases)
             continue;
         verify_slot(chunk, start + slot_offset(&layout, slot), layout.stride, walk);
         slots_put(&slab->slots, layout.slot_count, slot);
@@ -126,7 +135,7 @@ static void judge_slab(struct chunk chunk, struct limbo_walk *walk)
     slab->owner->classes[slab->size_class].released_blocks += released;
     if (released != 0)
         slab_note_returns(slab, released);
-    if (released != left)
+    if (released != left && is_whole)
         keep_spared(chunk, slab, left - released, released, walk);
 }
 
@@ -135,8 +144,12 @@ static void judge_large(struct chunk chunk, struct limbo_walk *walk)
     if (load_relaxed(&chunk.segment->condemned[chunk.page]) == 0)
         return;
     mark_pages(chunk, 0);
-    spend(walk, CALL_WORK + large_verify_every_page(chunk));
     uint64_t *state = &chunk.segment->state[chunk.page];
+    if (!chunk_is_whole(chunk)) {
+        store_relaxed(state, state_spared(load_relaxed(state)));
+        return;
+    }
+    spend(walk, CALL_WORK + large_verify_every_page(chunk));
     uint64_t word = load_relaxed(state);
     if (state_is_condemned(word) && !walk->has_failed) {
         store_relaxed(state, state_released(word));
@@ -167,7 +180,7 @@ static void judge_huge(struct walk *heap_walk, struct huge *huge)
         walk->spared_bytes += state_size(word);
 }
 
-/* Such a block holds no whole page, so the program cannot have protected or unmapped any of it. */
+/* Such a block holds no whole page, so the program cannot have protected any of it. */
 static bool class_is_read_in_place(uint32_t size_class)
 {
     return config.layouts[size_class].stride < PAGE_BYTES;
@@ -177,13 +190,14 @@ static void read_slab(struct chunk chunk, struct limbo_walk *walk)
 {
     const struct slab *slab = slab_of(chunk_address(chunk));
     uint32_t pages = class_is_read_in_place(slab->size_class) ? chunk_pages(chunk) : 0;
+    bool is_whole = pages == 0 || chunk_is_whole(chunk);
     for (uint32_t index = 0; index < pages; index++) {
+        uintptr_t start = page_address(chunk.segment, chunk.page + index);
         if (chunk.segment->dirty[chunk.page + index] == PAGE_CLEAN ||
             slab_page_is_free(slab, index))
             continue;
-        mark_targets(walk->filter,
-                     (const uint64_t *)page_address(chunk.segment, chunk.page + index),
-                     PAGE_BYTES / sizeof(uint64_t));
+        if (is_whole || is_inherited_whole(start, PAGE_BYTES))
+            mark_targets(walk->filter, (const uint64_t *)start, PAGE_BYTES / sizeof(uint64_t));
         spend(walk, PAGE_BYTES);
     }
 }

@@ -14,7 +14,7 @@ struct limbo_walk {
     int64_t work_left;    /* in this slice */
     size_t work_bytes;    /* done, as that many bytes read */
     struct filter filter; /* passes all pointers to the blocks that it has condemned */
-    bool has_failed;      /* the scan has failed, so the judgement is to release nothing */
+    bool has_failed;      /* the scan has failed for now, so the judgement is to release nothing */
     size_t spared_bytes;
     size_t live_bytes; /* that limbo_condemn has passed; the sweep adds what is outside the heap */
 };

@@ -16,8 +16,10 @@ struct scan {
     void (*take)(const uint64_t *words, size_t count, void *context); /* a batch at most */
     void *context;
     bool (*leaves_out)(uintptr_t page); /* for scan_go_on; of a system page */
-    int page_table;                     /* from scan_open */
+    bool insists;                       /* on reading protected pages too */
+    bool has_missed;                    /* one of those all the same */
     int error;                          /* the first, which makes the scan incomplete */
+    int bypassed_error;                 /* one that has only made it slower */
     size_t work_bytes;                  /* what it has cost, as that many bytes read */
     size_t outside_bytes;         /* the part of that which scan_go_on has spent outside the heap */
     uintptr_t stack_start;        /* the first thread's stack is left out below this */
@@ -27,12 +29,12 @@ struct scan {
 /* NULL if memory is short. */
 struct scanner *scanner_new(void);
 
-void scan_open(struct scan *scan);
-void scan_close(struct scan *scan);
-
-/* Lists the process's mappings, and stands at the first. Takes the metadata's lock. Call it before
- * scan_open, which can do without a descriptor. */
+/* Lists the process's mappings, and stands at the first. Takes the metadata's lock. */
 void scan_restart(struct scan *scan);
 /* Goes on through them until it has done this much work in all. Returns whether it has ended. */
 bool scan_go_on(struct scan *scan, size_t most_work_bytes);
 void scan_range(struct scan *scan, uintptr_t start, uintptr_t end);
+
+/* False where a parent has kept some of these pages from its child (MADV_DONTFORK). It rounds a block
+ * out to whole pages, and so takes the neighbours too. */
+bool is_inherited_whole(uintptr_t start, size_t bytes);

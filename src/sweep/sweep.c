@@ -9,12 +9,15 @@
 #include "sweep/scanner.h"
 #include "sys/spawn.h"
 
+#include <errno.h>
+
 enum {
     /* A sweep is to end while limbo grows by this part of what began it. */
     PACE = 3,
     /* Covers the allocator's frames above a step, where the program's registers are saved. */
     OWN_FRAMES_BYTES = 2048,
     SCRUBBED_BYTES = 4608,
+    TROUBLE_COUNT = TROUBLE_BLIND + 1,
 };
 
 enum phase {
@@ -22,6 +25,7 @@ enum phase {
     PHASE_CONDEMNING,
     PHASE_READING_SLABS,
     PHASE_SCANNING,
+    PHASE_WAITING, /* in place of a scan that is refused, until limbo has filled once more */
     PHASE_JUDGING,
 };
 
@@ -29,15 +33,17 @@ struct sweep {
     size_t freed_bytes; /* relaxed; the weight that has entered limbo since the last sweep began */
     size_t due_bytes;   /* relaxed; at which the next step is due */
     size_t late_bytes;  /* relaxed; from which a thread waits for its turn instead of going on */
-    struct lock lock;   /* for the rest, and for changing the two above */
+    int news;           /* exchanged; an error number times TROUBLE_COUNT, plus a trouble; or 0 */
+    struct lock lock;   /* for the rest, and for changing due_bytes and late_bytes */
     enum phase phase;
     struct scanner *scanner;
     struct limbo_walk walk;
-    bool has_listed;             /* the mappings, for this sweep */
-    size_t last_work_bytes;      /* of the whole last sweep */
-    size_t kept_bytes;           /* what it found live, and read outside the heap */
-    size_t last_footprint_bytes; /* at its end */
-    size_t step_bytes;           /* the weight that pays for a step of this one */
+    enum trouble trouble, worst_trouble; /* of this sweep, and of all */
+    bool has_listed;                     /* the mappings, for this sweep */
+    size_t last_work_bytes;              /* of the whole last sweep */
+    size_t kept_bytes;                   /* what it found live, and read outside the heap */
+    size_t last_footprint_bytes;         /* at its end */
+    size_t step_bytes;                   /* the weight that pays for a step of this one */
 };
 
 /* A sweep costs some system calls, however small the heap. */
@@ -89,6 +95,7 @@ static void begin(struct sweep *sweep)
         full_bytes / PACE / (expected_work(sweep) / config.policy.sweep_step_bytes + 1);
     sweep->walk = (struct limbo_walk){.filter = EMPTY_FILTER};
     sweep->has_listed = false;
+    sweep->trouble = TROUBLE_NONE;
     store_relaxed(&sweep->due_bytes, 0);
     store_relaxed(&sweep->late_bytes, full_bytes / PACE);
     enter(sweep, PHASE_CONDEMNING);
@@ -97,7 +104,7 @@ static void begin(struct sweep *sweep)
 static void end(struct sweep *sweep)
 {
     struct ledger *ledger = config.ledger;
-    add_relaxed(sweep->walk.has_failed ? &ledger->blind_sweeps : &ledger->sweeps, 1);
+    add_relaxed(sweep->trouble >= TROUBLE_SHORT ? &ledger->blind_sweeps : &ledger->sweeps, 1);
     store_relaxed(&ledger->held_bytes, sweep->walk.spared_bytes);
     sweep->last_work_bytes = sweep->walk.work_bytes;
     sweep->kept_bytes = sweep->walk.live_bytes;
@@ -131,8 +138,38 @@ static NEVER_INLINE void scan_own_frames(struct scan *scan)
     __asm__ volatile(""); /* no tail call, which would reuse this frame */
 }
 
+/* An attacker can cause a shortage, so that must not end the protection. Any other error would be
+ * there for good, and limbo would grow without bound. */
+static enum trouble trouble_of(const struct scan *scan)
+{
+    if (scan->error == 0)
+        return scan->bypassed_error != 0 ? TROUBLE_SLOW : TROUBLE_NONE;
+    bool is_shortage = scan->error == EMFILE || scan->error == ENFILE || scan->error == ENOMEM ||
+                       scan->error == EIO;
+    return is_shortage ? TROUBLE_SHORT : TROUBLE_BLIND;
+}
+
+static void note_trouble(struct sweep *sweep, const struct scan *scan)
+{
+    sweep->trouble = trouble_of(scan);
+    sweep->walk.has_failed = sweep->trouble == TROUBLE_SHORT;
+    if (sweep->trouble <= sweep->worst_trouble)
+        return;
+    sweep->worst_trouble = sweep->trouble;
+    int error = scan->error != 0 ? scan->error : scan->bypassed_error;
+    store_relaxed(&sweep->news, error * TROUBLE_COUNT + (int)sweep->trouble);
+}
+
+enum trouble sweep_take_news(int *error)
+{
+    int *place = &config.sweep->news;
+    int news = load_relaxed(place) != 0 ? exchange_acq_rel(place, 0) : 0;
+    *error = news / TROUBLE_COUNT;
+    return (enum trouble)(news % TROUBLE_COUNT);
+}
+
 /* Each step also reads its own thread's registers, which the first line saves in this frame. */
-static NEVER_INLINE bool scan_on(struct sweep *sweep, size_t most_work_bytes)
+static NEVER_INLINE void scan_on(struct sweep *sweep, size_t most_work_bytes)
 {
     __builtin_unwind_init();
     struct limbo_walk *walk = &sweep->walk;
@@ -141,17 +178,13 @@ static NEVER_INLINE bool scan_on(struct sweep *sweep, size_t most_work_bytes)
     if (!sweep->has_listed)
         scan_restart(&scan);
     sweep->has_listed = true;
-    scan_open(&scan);
     scan_own_frames(&scan);
     bool is_done = scan_go_on(&scan, size_above(most_work_bytes, walk->work_bytes));
-    scan_close(&scan);
     walk->work_bytes += scan.work_bytes;
     walk->live_bytes += scan.outside_bytes;
-    if (scan.error != 0) {
-        walk->has_failed = true;
-        store_relaxed(&config.ledger->scan_error, scan.error);
-    }
-    return is_done;
+    note_trouble(sweep, &scan);
+    if (is_done)
+        enter(sweep, sweep->trouble == TROUBLE_BLIND ? PHASE_WAITING : PHASE_JUDGING);
 }
 
 /* Under the lock, in a sweep. */
@@ -162,7 +195,10 @@ static void go_on(struct sweep *sweep, size_t work_bytes, bool may_scan)
         enter(sweep, sweep->walk.filter.highest != 0 ? PHASE_READING_SLABS : PHASE_JUDGING);
     if (sweep->phase == PHASE_READING_SLABS && limbo_read_slabs(&sweep->walk, most))
         enter(sweep, PHASE_SCANNING);
-    if (sweep->phase == PHASE_SCANNING && may_scan && scan_on(sweep, most))
+    if (sweep->phase == PHASE_SCANNING && may_scan)
+        scan_on(sweep, most);
+    if (sweep->phase == PHASE_WAITING &&
+        load_relaxed(&sweep->freed_bytes) >= full_limbo_bytes(sweep))
         enter(sweep, PHASE_JUDGING);
     if (sweep->phase == PHASE_JUDGING && limbo_judge(&sweep->walk, most))
         end(sweep);
@@ -182,6 +218,11 @@ static bool is_under_way(struct sweep *sweep)
     else
         store_relaxed(&sweep->due_bytes, full_bytes);
     return is_full;
+}
+
+static bool has_steps(enum phase phase)
+{
+    return phase != PHASE_RESTING && phase != PHASE_WAITING;
 }
 
 /* A heavy block pays for several steps. Threads that free faster than one can sweep are held back. */
@@ -209,9 +250,8 @@ static void scan_apart(void)
 {
     struct sweep *sweep = config.sweep;
     heap_lock(&sweep->lock);
-    if (sweep->phase == PHASE_SCANNING &&
-        scan_on(sweep, sweep->walk.work_bytes + config.policy.sweep_step_bytes))
-        enter(sweep, PHASE_JUDGING);
+    if (sweep->phase == PHASE_SCANNING)
+        scan_on(sweep, sweep->walk.work_bytes + config.policy.sweep_step_bytes);
     heap_unlock(&sweep->lock);
     sweep_scrub_stack();
 }
@@ -223,18 +263,21 @@ bool sweep_at_leisure(bool begins)
     heap_lock(&sweep->lock);
     if (!is_under_way(sweep) && begins)
         begin(sweep);
-    if (sweep->phase != PHASE_RESTING && sweep->phase != PHASE_SCANNING)
+    if (has_steps(sweep->phase) && sweep->phase != PHASE_SCANNING)
         go_on(sweep, config.policy.sweep_step_bytes, false);
     enum phase phase = sweep->phase;
     heap_unlock(&sweep->lock);
     sweep_scrub_stack();
-    return phase == PHASE_SCANNING ? sys_run_apart(scan_apart) : phase != PHASE_RESTING;
+    return phase == PHASE_SCANNING ? sys_run_apart(scan_apart) : has_steps(phase);
 }
 
 static void finish(struct sweep *sweep)
 {
-    while (sweep->phase != PHASE_RESTING)
+    while (sweep->phase != PHASE_RESTING) {
+        if (sweep->phase == PHASE_WAITING)
+            enter(sweep, PHASE_JUDGING);
         go_on(sweep, SIZE_MAX / 2, true);
+    }
 }
 
 /* One that is under way began too early for the latest frees. */

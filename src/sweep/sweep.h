@@ -6,7 +6,18 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* What the user has to be told, the worst last. */
+enum trouble {
+    TROUBLE_NONE,
+    TROUBLE_SLOW,  /* the scan is whole, but by a detour */
+    TROUBLE_SHORT, /* it lacks a descriptor or memory, so nothing is released */
+    TROUBLE_BLIND, /* the system refuses it, so limbo is only a quarantine */
+};
+
 bool sweep_start(void);
+
+/* Gives one caller each trouble that is worse than all before it, with its error number. */
+enum trouble sweep_take_news(int *error);
 
 /* Counts the weight of blocks that have entered limbo, and takes a step if one is due. */
 void sweep_pay(size_t freed_bytes);

@@ -1,10 +1,13 @@
 #include "sys/own_memory.h"
 
 #include "sys/call.h"
+#include "sys/spawn.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
@@ -13,9 +16,12 @@
 #define PAGE_IS_SWAPPED (UINT64_C(1) << 62)
 #define PAGE_IS_A_FILES (UINT64_C(1) << 61)
 
-/* Not /proc/self, which is empty once the first thread has ended. */
+/* Not /proc/self, which is empty once the first thread has ended. A program that has started no
+ * thread may count on descriptors' numbers, so ours takes none. */
 static long open_own(const char *path)
 {
+    if (sys_is_spawned())
+        return -EMFILE;
     return sys_call(SYS_openat, (uintptr_t)AT_FDCWD, (uintptr_t)path, O_RDONLY | O_CLOEXEC, 0, 0);
 }
 
@@ -78,42 +84,57 @@ int sys_list_mappings(bool (*take)(struct own_mapping mapping, void *context), v
     return length == 0 && (kept != 0 || !has_seen_buffer) ? EIO : (int)-length;
 }
 
-int sys_page_table_open(void)
+static long read_own_file(const char *path, void *to, size_t bytes, uintptr_t offset)
 {
-    return (int)open_own("/proc/thread-self/pagemap");
+    long file = open_own(path);
+    if (file < 0)
+        return file;
+    long length = sys_call(SYS_pread64, (uintptr_t)file, (uintptr_t)to, bytes, offset, 0);
+    sys_call(SYS_close, (uintptr_t)file, 0, 0, 0, 0);
+    return length;
 }
 
-void sys_page_table_close(int table)
-{
-    if (table >= 0)
-        sys_call(SYS_close, (uintptr_t)table, 0, 0, 0, 0);
-}
-
-/* A process that has changed its user may not open its own table. */
-static void find_resident(uintptr_t start, size_t page_bytes, uint64_t *pages, size_t count)
-{
-    const uint8_t *flags = (const uint8_t *)pages;
-    bool is_known = sys_call(SYS_mincore, start, count * page_bytes, (uintptr_t)pages, 0, 0) == 0;
-    while (count-- > 0)
-        pages[count] = is_known ? flags[count] & 1 : 1;
-}
-
-void sys_find_written(int table, uintptr_t start, size_t page_bytes, uint64_t *pages, size_t count)
+int sys_find_written(uintptr_t start, size_t page_bytes, uint64_t *pages, size_t count)
 {
     size_t bytes = count * sizeof *pages;
-    if (table < 0 || sys_call(SYS_pread64, (uintptr_t)table, (uintptr_t)pages, bytes,
-                              start / page_bytes * sizeof *pages, 0) != (long)bytes) {
-        find_resident(start, page_bytes, pages, count);
-        return;
-    }
+    long length = read_own_file("/proc/thread-self/pagemap", pages, bytes,
+                                start / page_bytes * sizeof *pages);
+    if (length != (long)bytes)
+        return length < 0 ? (int)-length : ENODATA;
     for (uint64_t *page = pages; page < pages + count; page++)
         *page = *page & PAGE_IS_A_FILES ? 0 : *page & (PAGE_IS_PRESENT | PAGE_IS_SWAPPED);
+    return 0;
 }
 
+/* A range that has been unmapped in part passes for resident. */
+bool sys_find_resident(uintptr_t start, size_t page_bytes, uint64_t *pages, size_t count)
+{
+    if (sys_call(SYS_prctl, PR_GET_SECCOMP, 0, 0, 0, 0) != 0)
+        return false;
+    const uint8_t *flags = (const uint8_t *)pages;
+    long error = sys_call(SYS_mincore, start, count * page_bytes, (uintptr_t)pages, 0, 0);
+    while (count-- > 0)
+        pages[count] = error == 0 ? flags[count] & 1 : 1;
+    return error == 0 || error == -ENOMEM;
+}
+
+bool sys_is_mapped(uintptr_t start, size_t bytes)
+{
+    return sys_call(SYS_madvise, start, bytes, MADV_NORMAL, 0, 0) != -ENOMEM;
+}
+
+/* The kernel pins the remote side, and to pin a page that is shared with a parent copies it. So the
+ * source is the local side. */
 long sys_copy_own(void *to, uintptr_t from, size_t bytes)
 {
-    struct iovec here = {to, bytes}, there = {(void *)from, bytes};
-    long copied = sys_call(SYS_process_vm_readv, (uintptr_t)sys_call(SYS_gettid, 0, 0, 0, 0, 0),
-                           (uintptr_t)&here, 1, (uintptr_t)&there, 1);
+    struct iovec local = {(void *)from, bytes}, remote = {to, bytes};
+    long copied = sys_call(SYS_process_vm_writev, (uintptr_t)sys_call(SYS_gettid, 0, 0, 0, 0, 0),
+                           (uintptr_t)&local, 1, (uintptr_t)&remote, 1);
     return copied == -EFAULT ? 0 : copied;
+}
+
+long sys_read_own(void *to, uintptr_t from, size_t bytes)
+{
+    long copied = read_own_file("/proc/thread-self/mem", to, bytes, from);
+    return copied == -EIO ? 0 : copied;
 }

@@ -19,9 +19,11 @@ enum {
 static pthread_t spawned;
 static void (*spawned_body)(void);
 static pthread_key_t keeper_key;
+static _Thread_local bool is_spawned __attribute__((tls_model("initial-exec")));
 
 static void *run(void *unused)
 {
+    is_spawned = true;
     sys_call(SYS_prctl, PR_SET_NAME, (uintptr_t) "redoubt", 0, 0, 0);
     spawned_body();
     return unused;
@@ -47,6 +49,11 @@ void sys_join(void)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
     pthread_join(spawned, NULL);
     pthread_setcancelstate(state, NULL);
+}
+
+bool sys_is_spawned(void)
+{
+    return is_spawned;
 }
 
 static void *run_apart(void *body)

@@ -7,6 +7,8 @@
 int sys_spawn(void (*body)(void));
 /* Waits for that thread to end. */
 void sys_join(void);
+/* Whether the caller is that thread. */
+bool sys_is_spawned(void);
 /* For that thread: runs `body` on one more, which shares no descriptors with the program, and waits.
  * Returns whether it could. */
 bool sys_run_apart(void (*body)(void));

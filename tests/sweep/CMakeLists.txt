@@ -1,9 +1,10 @@
-test_program(sweep main.c pointers.c costs.c surroundings.c LINK redoubt_objects WRAP copy_lines_within)
+test_program(sweep main.c pointers.c costs.c surroundings.c sandboxes.c LINK redoubt_objects
+    WRAP copy_lines_within sys_call)
 foreach(part every_root every_offset never_reused late_bugs)
     preset_tests(sweep.${part} sweep ${part} OPTIONS sweep=1)
 endforeach()
 foreach(part pages_go_back bounded_steps untouched_pages shared_mappings changing_mappings
-        blind first_thread_gone)
+        blind first_thread_gone shared_with_parent kept_from_child own_pages old_docker gvisor other_user)
     preset_tests(sweep.${part} sweep ${part} OPTIONS sweep=1 PRESETS default)
 endforeach()
 preset_tests(sweep.levels_off sweep levels_off OPTIONS sweep=1,sweep_percent=100 PRESETS default)

@@ -16,6 +16,12 @@
     X(untouched_pages)                                                                             \
     X(shared_mappings)                                                                             \
     X(changing_mappings)                                                                           \
+    X(shared_with_parent)                                                                          \
+    X(kept_from_child)                                                                             \
+    X(own_pages)                                                                                   \
+    X(old_docker)                                                                                  \
+    X(gvisor)                                                                                      \
+    X(other_user)                                                                                  \
     X(blind)                                                                                       \
     X(first_thread_gone)                                                                           \
     X(in_background)
@@ -37,5 +43,6 @@ static inline char *stale_block(struct stale stale)
 struct stale make_stale(size_t size, void *volatile *root, size_t offset);
 /* Clears the dead part of the stack. */
 void scrub(void);
+size_t resident_pages(void *start, size_t bytes);
 bool is_held(struct stale stale);
 bool is_held_after_sweep(struct stale stale);
