@@ -52,6 +52,16 @@ class Reports(Leaks):
     def test_sleepers_are_left_alone(self):
         self.assertEqual(self.report(LEAKY, "keep_polling"), "")
 
+    def test_protected_blocks_are_read(self):
+        report = self.report(LEAKY, "keep_behind_protection", "lose_ring")
+        self.assertEqual(losses(report), LOSSES["lose_ring"], report)
+
+    def test_blocks_kept_from_a_child(self):
+        for deed in ("keep_small_from_child", "keep_large_from_child"):
+            report = self.report(LEAKY, deed, options="exit_check=0")
+            self.assertIn("no verdict on leaks", report)
+            self.assertEqual(losses(report), [], report)
+
     def test_stacks(self):
         reports = self.symbolized(self.report(LEAKY, "lose_each_tier")).split("redoubt:")
         self.assert_lines(reports[2], "large", source=ROOT / "tests/diagnose/leaky.c")

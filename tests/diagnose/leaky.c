@@ -11,6 +11,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -105,6 +106,45 @@ DEED keep(void)
     pthread_setspecific(key, malloc(30));
 }
 
+/* A block of whole pages, which holds the only pointer to another. */
+static void *new_holder(size_t size)
+{
+    void **holder = aligned_alloc(4096, size);
+    holder[1] = malloc(11);
+    return holder;
+}
+
+DEED keep_behind_protection(void)
+{
+    mprotect(kept[0] = new_holder(4096), 4096, PROT_NONE);
+    mprotect(kept[1] = new_holder(1 << 20), 1 << 20, PROT_NONE);
+    madvise(kept[2] = aligned_alloc(4096, 1 << 20), 1 << 20, MADV_DONTNEED);
+}
+
+static void keep_from_child(size_t size)
+{
+    void **holder = kept[0] = malloc(size);
+    holder[1] = malloc(11);
+    size_t offset = (uintptr_t)holder % 4096;
+    madvise((char *)holder - offset, offset + size, MADV_DONTFORK);
+    wipe_dead_stack();
+    int status;
+    if (fork() == 0)
+        exit(0);
+    if (wait(&status) < 0 || status != 0)
+        exit(1);
+}
+
+DEED keep_small_from_child(void)
+{
+    keep_from_child(700);
+}
+
+DEED keep_large_from_child(void)
+{
+    keep_from_child(200000);
+}
+
 static void *keep_and_sleep(void *unused)
 {
     (void)unused;
@@ -185,9 +225,21 @@ int main(int count, char **words)
     static const struct {
         const char *name;
         void (*run)(void);
-    } deeds[] = {ROW(lose_each_tier),  ROW(lose_list),      ROW(lose_ring),     ROW(lose_by_free),
-                 ROW(lose_all_over),   ROW(lose_in_thread), ROW(lose_in_child), ROW(keep),
-                 ROW(keep_in_threads), ROW(keep_and_exit),  ROW(use_libc),      ROW(keep_polling)};
+    } deeds[] = {ROW(lose_each_tier),
+                 ROW(lose_list),
+                 ROW(lose_ring),
+                 ROW(lose_by_free),
+                 ROW(lose_all_over),
+                 ROW(lose_in_thread),
+                 ROW(lose_in_child),
+                 ROW(keep),
+                 ROW(keep_in_threads),
+                 ROW(keep_and_exit),
+                 ROW(use_libc),
+                 ROW(keep_polling),
+                 ROW(keep_behind_protection),
+                 ROW(keep_small_from_child),
+                 ROW(keep_large_from_child)};
     for (int word = 1; word < count; word++) {
         size_t deed = 0;
         while (strcmp(words[word], deeds[deed].name) != 0) {

@@ -143,7 +143,8 @@ void gvisor(void)
 
 void other_user(void)
 {
-    expect((struct sandbox){change_user, 1024 * MIB, true, NULL});
+    if (prctl(PR_GET_SECCOMP, 0, 0, 0, 0) == 0) /* or the tests themselves run in a sandbox */
+        expect((struct sandbox){change_user, 1024 * MIB, true, NULL});
     expect((struct sandbox){change_user_under_systemd, MIB, true, "the slow way"});
     expect((struct sandbox){change_user_under_systemd, 1024 * MIB, false, "in a quarantine"});
     change_user_under_systemd();
