@@ -9,6 +9,10 @@ list(FILTER aliases INCLUDE REGEX "^__libc_")
 list(REMOVE_ITEM aliases __libc_start_main)
 list(TRANSFORM aliases REPLACE "^__libc_(.+)" "--defsym=\\0=\\1")
 
+# For the shared libraries alone; each file says why.
+set(shared_sources ${PROJECT_SOURCE_DIR}/src/api/identity.c ${PROJECT_SOURCE_DIR}/src/api/start_main.c)
+list(REMOVE_ITEM REDOUBT_SOURCES ${shared_sources})
+
 # Never optimised at link time, so that tests can wrap functions and objcopy can read symbols.
 # The launcher shares redoubt_common.
 set(common_sources ${REDOUBT_SOURCES})
@@ -28,10 +32,10 @@ target_sources(redoubt_objects INTERFACE $<TARGET_OBJECTS:redoubt_common>)
 set(all_objects $<TARGET_OBJECTS:redoubt_objects> $<TARGET_OBJECTS:redoubt_common>)
 
 if(REDOUBT_LTO AND REDOUBT_HAVE_LTO)
-    add_library(redoubt SHARED ${REDOUBT_SOURCES} cmake/start_main.c)
+    add_library(redoubt SHARED ${REDOUBT_SOURCES} ${shared_sources})
     set_target_properties(redoubt PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON EXPORT_COMPILE_COMMANDS OFF)
 else()
-    add_library(redoubt SHARED ${all_objects} cmake/start_main.c)
+    add_library(redoubt SHARED ${all_objects} ${shared_sources})
 endif()
 set_target_properties(redoubt PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
@@ -45,7 +49,7 @@ target_link_options(redoubt PRIVATE ${shared_link_options} LINKER:--version-scri
 
 # The same objects, and the checked copies. What it exports is marked in the sources.
 file(GLOB REDOUBT_BOUNDS_SOURCES CONFIGURE_DEPENDS src/bounds/*.c)
-add_library(redoubt_bounds SHARED ${REDOUBT_BOUNDS_SOURCES} ${all_objects} cmake/start_main.c)
+add_library(redoubt_bounds SHARED ${REDOUBT_BOUNDS_SOURCES} ${all_objects} ${shared_sources})
 set_target_properties(redoubt_bounds PROPERTIES OUTPUT_NAME redoubt-bounds
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
     C_VISIBILITY_PRESET hidden INTERPROCEDURAL_OPTIMIZATION OFF)

@@ -9,6 +9,11 @@
 /* Once in a process, from the library's constructor. */
 void background_start(void);
 
+/* Ends the thread until a matching resume, whose caller's ids and namespaces the next one inherits. If
+ * it returns false, there is nothing to resume. Neither changes errno. */
+bool background_pause(void);
+void background_resume(void);
+
 void background_notify(bool may_keep);
 
 /* After a slow call, with no lock held. libc frees blocks after a thread's exit handlers, so only an

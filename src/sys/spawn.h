@@ -1,11 +1,18 @@
 /* Other threads: the one that the allocator may start, and the program's. Each of these may allocate, so hold no lock. */
 #pragma once
 
+#include <signal.h>
 #include <stdbool.h>
 
-/* Runs `body` on a new thread, with every signal blocked. Returns 0, or an error number. */
+/* Returns the former mask. */
+sigset_t sys_block_signals(void);
+void sys_restore_signals(const sigset_t *mask);
+
+/* Runs `body` on a new thread, which inherits the mask of signals. Returns 0, or an error number. */
 int sys_spawn(void (*body)(void));
-/* Waits for that thread to end. */
+/* Whether that thread lives in this process. It does not in a child that ran no fork handlers. */
+bool sys_has_spawned(void);
+/* Waits until the kernel no longer counts that thread. */
 void sys_join(void);
 /* Whether the caller is that thread. */
 bool sys_is_spawned(void);

@@ -8,7 +8,9 @@ defined() {
 }
 
 diff -u <(sort "$here/symbols.txt") <(defined --dynamic "$build/libredoubt.so")
-diff -u <(grep -v __libc_start_main "$here/symbols.txt" | sort) <(defined "$build/libredoubt.a")
+# src/api/identity.c and start_main.c say why the archive lacks their functions.
+diff -u <(grep -Ev '^(__libc_start_main|set|initgroups|capset|unshare)' "$here/symbols.txt" | sort) \
+    <(defined "$build/libredoubt.a")
 
 expect 0 'soname: \[libredoubt.so.1]' readelf --dynamic "$build/libredoubt.so"
 [[ $(grep NEEDED <<<"$output" | grep -v ld-linux) =~ ^[^[]*\[libc.so.6]$ ]] || fail "$output"
