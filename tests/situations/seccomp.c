@@ -1,40 +1,25 @@
 /* Runs under a filter that kills the process at any system call but those documented. CMake takes
- * DOCUMENTED_CALLS from docs/compatibility.md, so the page cannot drift from the code. */
+ * DOCUMENTED_CALLS and SWEEP_CALLS from docs/compatibility.md, so the page cannot drift from the code. */
 #include "churn.h"
-
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <stddef.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
+#include "filter.h"
 
 /* The test's own: libc makes these to start and end threads. */
 #define THREAD_CALLS                                                                               \
     SYS_clone, SYS_clone3, SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rseq, SYS_set_robust_list,    \
         SYS_exit
 
-/* As docs/sweep.md lists them. */
-static const int sweep_calls[] = {SYS_openat,  SYS_read,   SYS_pread64,         SYS_close,
-                                  SYS_mincore, SYS_gettid, SYS_process_vm_readv};
-
 static void allow_only(const int *calls, size_t count, int except)
 {
-    struct sock_filter rules[80] = {
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr))};
-    unsigned short length = 1;
+    static const int sweep_calls[] = {SWEEP_CALLS};
+    int allowed[38];
+    size_t length = 0;
     for (size_t i = 0; i < count + (has_option("sweep=1") ? COUNT(sweep_calls) : 0); i++) {
-        int call = i < count ? calls[i] : sweep_calls[i - count];
-        if (call == except)
-            continue;
-        rules[length++] =
-            (struct sock_filter)BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, (unsigned)call, 0, 1);
-        rules[length++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW);
+        assert(length < COUNT(allowed));
+        allowed[length] = i < count ? calls[i] : sweep_calls[i - count];
+        length += allowed[length] != except;
     }
-    rules[length++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS);
     free(malloc(1)); /* start-up is over */
-    assert(!prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
-    if (prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){length, rules}))
-        skip_test("this kernel has no seccomp filters");
+    filter_calls(allowed, length, SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS);
 }
 
 static void work_alone(void *forbidden)
