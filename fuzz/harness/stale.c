@@ -116,6 +116,11 @@ int sys_find_written(uintptr_t start, size_t page_bytes, uint64_t *pages, size_t
     return 0;
 }
 
+long sys_read_own(void *to, uintptr_t from, size_t bytes)
+{
+    return sys_copy_own(to, from, bytes);
+}
+
 /* No input keeps pages from a child. */
 bool sys_is_mapped(uintptr_t start, size_t bytes)
 {
@@ -124,8 +129,11 @@ bool sys_is_mapped(uintptr_t start, size_t bytes)
     return true;
 }
 
+/* The stack is the harness's, and full of the addresses of freed blocks. */
 long sys_copy_own(void *to, uintptr_t from, size_t bytes)
 {
+    if (from != ROOT_ADDRESS && !fake_memory_spans(from))
+        return 0;
     if (fake_call_fails())
         return -ENOMEM;
     if (from == ROOT_ADDRESS) {
