@@ -183,6 +183,13 @@ int sys_socket_open(const char path[SOCKET_PATH_BYTES])
     return sys_file_open(path, FILE_APPEND);
 }
 
+int sys_file_obstacle(const char *path, enum file_mode mode)
+{
+    (void)path;
+    (void)mode;
+    return 0;
+}
+
 void *sys_file_share(const char *path, size_t bytes)
 {
     (void)path;

@@ -59,7 +59,7 @@ static void wake(void)
 static void complain(int error)
 {
     struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    print(&text, "redoubt: going without the background thread: errno %ld\n", (long)error);
+    print(&text, "redoubt: going without the background thread: %s\n", error_words(error));
     text_flush(&text);
 }
 

@@ -1,6 +1,7 @@
 #include "api/sweeping.h"
 
 #include "diagnose/delivery.h"
+#include "diagnose/output.h"
 #include "heap/cache/decay.h"
 #include "sweep/sweep.h"
 #include "sys/thread.h"
@@ -15,8 +16,8 @@ static COLD NEVER_INLINE void tell(enum trouble trouble, int error)
                            "are pointed to; it needs /proc, pagemap and process_vm_writev"},
     };
     struct delivery delivery;
-    print(delivery_of_notice(&delivery), "redoubt: sweep=1 %s (errno %ld): %s\n", texts[trouble][0],
-          (long)error, texts[trouble][1]);
+    print(delivery_of_notice(&delivery), "redoubt: sweep=1 %s (%s): %s\n", texts[trouble][0],
+          error_words(error), texts[trouble][1]);
     delivery_end(&delivery);
 }
 

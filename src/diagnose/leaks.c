@@ -212,9 +212,9 @@ void leaks_report(uintptr_t stack_start)
     struct delivery delivery;
     if (search.scan.scanner == NULL || search.scan.error != 0) {
         print(delivery_of_finding(&delivery),
-              "redoubt: no check of leaks in exit: cannot scan memory (errno %ld); it needs /proc, "
+              "redoubt: no check of leaks in exit: cannot scan memory (%s); it needs /proc, "
               "pagemap and process_vm_writev\n",
-              (long)search.scan.error);
+              error_words(search.scan.error));
     } else if (search.scan.has_missed && worst_site() != NULL) {
         print(delivery_of_notice(&delivery),
               "redoubt: no verdict on leaks in exit: a live block cannot be read, and may point to "

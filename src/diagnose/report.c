@@ -222,19 +222,6 @@ void report_refusal(size_t size)
     delivery_end(&delivery);
 }
 
-void report_failed_sweep(void)
-{
-    int error = load_relaxed(&config.ledger->scan_error);
-    if (error == 0 || exchange_acq_rel(&config.ledger->has_named_scan_error, true))
-        return;
-    struct delivery delivery;
-    print(delivery_of_notice(&delivery),
-          "redoubt: sweep=1 cannot scan memory (%s), and reuses no freed block until it can; "
-          "it needs /proc and process_vm_readv\n",
-          error_words(error));
-    delivery_end(&delivery);
-}
-
 bool report_guard_fault(uintptr_t address, const char *access, const struct registers *from)
 {
     struct block block = block_find(address);

@@ -18,5 +18,3 @@ void report_stand_back(void);
 
 /* For a request that has failed. Speaks the first time that the option `limit` is the reason. */
 void report_refusal(size_t size);
-/* After a step of a sweep. Speaks the first time that one could not scan. */
-void report_failed_sweep(void);

@@ -57,7 +57,7 @@ struct redoubt_stats {
     uint64_t arenas;
     uint64_t thread_caches;
     uint64_t sweeps;       /* under sweep=1, as are the next two */
-    uint64_t blind_sweeps; /* could not scan, and so released nothing */
+    uint64_t blind_sweeps; /* could not scan */
     uint64_t held_bytes;   /* of the freed blocks that the last sweep found pointers to */
 };
 

@@ -190,6 +190,6 @@ void scan_range(struct scan *scan, uintptr_t start, uintptr_t end)
 bool is_inherited_whole(uintptr_t start, size_t bytes)
 {
     uintptr_t first = round_down(start, config.policy.system_page_bytes);
-    return peek(&config.ledger->fork_count) == 0 ||
+    return !peek(&config.ledger->lacks_pages) ||
            sys_is_mapped(first, round_up(start + bytes, config.policy.system_page_bytes) - first);
 }

@@ -4,6 +4,7 @@
 #include "sys/modules.h"
 
 #include <errno.h>
+#include <link.h>
 #include <pthread.h>
 #include <stdint.h>
 #include <string.h>
@@ -114,11 +115,26 @@ void sys_stdio_unlock(bool in_child)
         unlock();
 }
 
+/* gcc's -static-libtsan exports none of the runtime's own names. It shows by its wrappers of libc,
+ * which lie in the program, and crash if they are called this early. */
+static bool program_wraps_libc(void)
+{
+    struct module program = {0, (const Elf64_Phdr *)sys_auxiliary_value(AT_PHDR),
+                             sys_auxiliary_value(AT_PHNUM), ""};
+    if (program.segment_count == 0 || program.segments[0].p_type != PT_PHDR)
+        return false;
+    program.base = (uintptr_t)program.segments - program.segments[0].p_vaddr;
+    return module_segment(&program, (uintptr_t)program_wraps_libc) == NULL &&
+           module_segment(&program, (uintptr_t)strcmp) != NULL &&
+           module_segment(&program, (uintptr_t)dl_iterate_phdr) != NULL &&
+           module_segment(&program, (uintptr_t)pthread_create) != NULL;
+}
+
 bool sys_has_sanitizer(void)
 {
     /* Go's race detector is a TSan that leaves malloc alone. */
     return __asan_init != NULL || __hwasan_init != NULL || __msan_init != NULL ||
-           (__tsan_init != NULL && __interceptor_malloc != NULL);
+           (__tsan_init != NULL && __interceptor_malloc != NULL) || program_wraps_libc();
 }
 
 const char *sys_single_threaded_flag(void)

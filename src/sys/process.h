@@ -21,7 +21,8 @@ bool sys_watch_thread(void *value);
 void sys_stdio_lock(void);
 void sys_stdio_unlock(bool in_child);
 
-/* Whether the process has a sanitizer whose checks rest on its own malloc. It calls nothing. */
+/* Whether the process has a sanitizer whose checks rest on its own malloc. It calls nothing that
+ * a sanitizer wraps. */
 bool sys_has_sanitizer(void);
 
 /* The address of a byte that is nonzero only while the process has one thread. */

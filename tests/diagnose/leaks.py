@@ -58,7 +58,7 @@ class Reports(Leaks):
 
     def test_blocks_kept_from_a_child(self):
         for deed in ("keep_small_from_child", "keep_large_from_child"):
-            report = self.report(LEAKY, deed, options="exit_check=0")
+            report = self.report(LEAKY, deed)
             self.assertIn("no verdict on leaks", report)
             self.assertEqual(losses(report), [], report)
 
@@ -84,6 +84,7 @@ class Reports(Leaks):
     def test_without_a_scan(self):
         report = self.report("prlimit", "--nofile=4", LEAKY, "use_libc", "lose_ring")
         self.assertIn("redoubt: no check of leaks in exit: ", report)
+        self.assertIn("(Too many open files)", report)
         self.assertEqual(losses(report), [])
 
 

@@ -141,6 +141,9 @@ sanitizers() {
         clang "-fsanitize=$sanitizer" empty.c -o empty
         prints '^$' preloaded ./empty
     done
+    # So does gcc on request, and then exports none of the runtime's own names.
+    cc -fsanitize=thread -static-libtsan empty.c -o empty
+    prints '^$' preloaded ./empty
     # As in a Go program with cgo and -race, whose TSan leaves malloc alone.
     echo '#include <malloc.h>
         void __tsan_init(void) {}

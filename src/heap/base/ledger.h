@@ -27,7 +27,7 @@ struct ledger {
     uint64_t guard_maps;      /* mappings that exist only for the sake of guards */
     uint64_t guards_skipped;  /* for want of mappings and of light guards */
     uint64_t sweeps;
-    uint64_t blind_sweeps;  /* that could not scan, and so released nothing */
+    uint64_t blind_sweeps;  /* that could not scan */
     bool is_marking;        /* a sweep is looking for pointers */
     uint64_t held_bytes;    /* that the last sweep spared */
     uint64_t random;        /* the stream that seeds all others */
@@ -37,9 +37,7 @@ struct ledger {
     uint8_t discarding;
     uint8_t light_guards;              /* enum light_guards, in guard.c */
     struct emergency_table *emergency; /* of api/emergency.c; release and acquire */
-    bool has_named_limit;              /* in a notice; exchanged, as is the next */
-    bool has_named_scan_error;
-    int scan_error; /* of the last sweep that failed */
+    bool has_named_limit;              /* in a notice; exchanged */
 };
 
 void ledger_start(void);

@@ -58,8 +58,7 @@ static void probe_segment(struct walk *walk, struct segment *segment)
 static void probe_huge(struct walk *walk, struct huge *huge)
 {
     (void)walk;
-    uint64_t word = load_acquire(&huge->state);
-    if (state_is_live(word) && state_size(word) >= FORGIVEN_MIN_BYTES)
+    if (state_is_live(load_acquire(&huge->state)))
         probe(huge->body, huge->body_bytes);
 }
 
