@@ -7,6 +7,7 @@
 #include "store_buffers.h"
 #include "threads.h"
 
+#include "heap/block/owned_pages.h"
 #include "pure/size_class.h"
 #include "pure/size_math.h"
 #include "pure/state_word.h"
@@ -132,7 +133,8 @@ void model_protect(struct cell_model *cell)
 
 void model_discard(struct cell_model *cell)
 {
-    if (!owns_pages(&cell->block) || cell->block.address % PAGE_BYTES != 0)
+    if (!owns_pages(&cell->block) || cell->block.address % PAGE_BYTES != 0 ||
+        cell->block.size < FORGIVEN_MIN_BYTES)
         return;
     struct range pages = pages_of(&cell->block);
     set_protected(cell, false);

@@ -270,7 +270,7 @@ static void break_seal(const char *kind, uintptr_t address, bool is_first_byte)
     uint8_t *byte = (uint8_t *)address;
     *byte = is_first_byte ? strays[bug.step->form % LENGTH(strays)] : *byte ^ 1;
     only_if(!looks_discarded() ||
-            (victim_seal().has_fence && bug.victim.size < FORGIVEN_MIN_BYTES));
+            (session.program.page_faults == FAULTS_NEVER && bug.victim.size < 120 << 10));
     bug.expected_kind = kind;
     if (bug.step->detail % 4 == 2 && is_seen_unasked(address))
         redoubt_check_heap();

@@ -7,6 +7,7 @@
 #include "api/sweeping.h"
 #include "diagnose/report.h"
 #include "diagnose/watch.h"
+#include "heap/block/owned_pages.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/explicit_cache.h"
 #include "heap/cache/thread_cache.h"
@@ -29,7 +30,7 @@ bool dispatch_begin_reading(const char *name)
 /* Between fork's handlers they would only be deferred again. */
 static NEVER_INLINE void free_deferred(const char *name)
 {
-    if (peek(&config.gate->is_forking))
+    if (peek(&config.gate->forks) != 0)
         return;
     uint32_t cursor = 0;
     for (uintptr_t block; (block = emergency_next_deferred(&cursor)) != 0;)
@@ -212,15 +213,17 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
 {
     struct cache *cache = enter(call, cache_for_free, trace == NULL);
     if (UNLIKELY(cache == NULL)) {
-        (void)block_validate(pointer, MISUSE_DOUBLE_FREE);
+        (void)block_check(pointer, claim);
         move_in_emergency((void *)pointer, destination);
         return 0;
     }
-    struct block block = block_claim(pointer, claim, true);
+    struct block block = block_claim(pointer, claim, 0);
     if (UNLIKELY(block.tier == TIER_UNUSED)) {
         cache_leave(cache);
         return 0;
     }
+    if (block.size >= FORGIVEN_MIN_BYTES && destination.start == NULL)
+        owned_pages_note_free(block.size);
     size_t copied_bytes = size_min(destination.size, block.size);
     if (copied_bytes != 0)
         copy_sparse((uintptr_t)destination.start, pointer, copied_bytes,
@@ -313,7 +316,7 @@ static bool try_resize(const struct call *call, uintptr_t pointer, size_t size, 
         *block = block_validate(pointer, MISUSE_DOUBLE_FREE);
         return false;
     }
-    *block = block_claim(pointer, &(struct claim){.family = FAMILY_MALLOC}, false);
+    *block = block_claim(pointer, &(struct claim){.family = FAMILY_MALLOC}, size);
     return is_watching() ? resize_watching(call, cache, block, size, must_stay, trace)
                          : resize(cache, block, size, must_stay);
 }

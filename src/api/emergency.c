@@ -23,9 +23,8 @@ struct emergency_table {
 };
 
 /* Maps whole pages between two guards, and returns the first guard's address, or 0. */
-static uintptr_t map_guarded(size_t mapped_bytes)
+static uintptr_t map_guarded(size_t mapped_bytes, size_t guard_bytes)
 {
-    size_t guard_bytes = config.policy.system_page_bytes;
     uintptr_t start = sys_reserve(0, mapped_bytes);
     if (start == 0 ||
         sys_protect(start + guard_bytes, mapped_bytes - 2 * guard_bytes, ACCESS_WRITE))
@@ -40,7 +39,7 @@ static struct emergency_table *ensure_table(void)
     struct emergency_table *table = load_acquire(&config.ledger->emergency);
     size_t guard_bytes = config.policy.system_page_bytes;
     size_t mapped_bytes = round_up(sizeof *table, guard_bytes) + 2 * guard_bytes;
-    uintptr_t start = table == NULL ? map_guarded(mapped_bytes) : 0;
+    uintptr_t start = table == NULL ? map_guarded(mapped_bytes, guard_bytes) : 0;
     if (start == 0)
         return table;
     struct emergency_table *made = (struct emergency_table *)(start + guard_bytes);
@@ -66,8 +65,9 @@ static struct emergency_entry *insert(uintptr_t block)
     return NULL;
 }
 
-/* The entry of the block that an address lies in, or ends. */
-static struct emergency_entry *entry_at(uintptr_t address)
+/* Finds the block that starts at an address, or with `may_lie_within` also the one that holds it. Another thread's
+ * entry may come to describe a new block between two loads, so the start is read again. */
+static struct emergency_entry *entry_at(uintptr_t address, bool may_lie_within)
 {
     struct emergency_table *table = load_acquire(&config.ledger->emergency);
     if (table == NULL || block_find(address).tier != TIER_FOREIGN)
@@ -75,25 +75,22 @@ static struct emergency_entry *entry_at(uintptr_t address)
     for (uint32_t index = 0; index < peek(&table->used_entries); index++) {
         struct emergency_entry *entry = &table->entries[index];
         uintptr_t block = load_acquire(&entry->block);
-        if (block != 0 && address - block <= peek(&entry->size))
+        if (block != 0 && address - block <= (may_lie_within ? load_acquire(&entry->size) : 0) &&
+            peek(&entry->block) == block)
             return entry;
     }
     return NULL;
-}
-
-static struct emergency_entry *entry_of(const void *pointer)
-{
-    struct emergency_entry *entry = entry_at((uintptr_t)pointer);
-    return entry != NULL && peek(&entry->block) == (uintptr_t)pointer ? entry : NULL;
 }
 
 void *emergency_allocate(size_t size, size_t alignment)
 {
     if (size > REQUEST_MAX_BYTES || alignment > REQUEST_MAX_BYTES)
         return NULL;
-    size_t guard_bytes = config.policy.system_page_bytes;
-    size_t mapped_bytes = round_up(size + alignment, guard_bytes) + 2 * guard_bytes;
-    uintptr_t start = map_guarded(mapped_bytes);
+    /* A wrecked heap may need many blocks, whose mappings merge if no guard lies between them. */
+    size_t guard_bytes = is_wrecked() ? 0 : config.policy.system_page_bytes;
+    size_t mapped_bytes =
+        round_up(size + alignment, config.policy.system_page_bytes) + 2 * guard_bytes;
+    uintptr_t start = map_guarded(mapped_bytes, guard_bytes);
     if (start == 0)
         return NULL;
     uintptr_t block = round_down(start + mapped_bytes - guard_bytes - size_max(size, 1), alignment);
@@ -102,7 +99,7 @@ void *emergency_allocate(size_t size, size_t alignment)
         sys_unmap(start, mapped_bytes);
         return NULL;
     }
-    store_relaxed(&entry->size, size);
+    store_release(&entry->size, size);
     entry->start = start;
     entry->mapped_bytes = mapped_bytes;
     return (void *)block;
@@ -110,18 +107,18 @@ void *emergency_allocate(size_t size, size_t alignment)
 
 bool emergency_owns(const void *pointer)
 {
-    return entry_of(pointer) != NULL;
+    return entry_at((uintptr_t)pointer, false) != NULL;
 }
 
 size_t emergency_bytes_left(uintptr_t address)
 {
-    const struct emergency_entry *entry = entry_at(address);
+    const struct emergency_entry *entry = entry_at(address, true);
     return entry != NULL ? peek(&entry->block) + peek(&entry->size) - address : SIZE_MAX;
 }
 
 size_t emergency_size(const void *pointer)
 {
-    const struct emergency_entry *entry = entry_of(pointer);
+    const struct emergency_entry *entry = entry_at((uintptr_t)pointer, false);
     if (entry != NULL)
         return peek(&entry->size);
     struct block block = block_find((uintptr_t)pointer);
@@ -131,7 +128,7 @@ size_t emergency_size(const void *pointer)
 /* Of two racing frees, only one unmaps. A free for which the table has no room is lost. */
 void emergency_free(void *pointer)
 {
-    struct emergency_entry *entry = entry_of(pointer);
+    struct emergency_entry *entry = entry_at((uintptr_t)pointer, false);
     uintptr_t block = (uintptr_t)pointer;
     if (entry != NULL) {
         uintptr_t start = entry->start;

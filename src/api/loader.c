@@ -60,10 +60,12 @@ static void loader_free(void *block)
 /* The loader keeps a pointer to each function among the data that it makes read-only after relocation. */
 void loader_redirect(void)
 {
-    static const char *const names[] = {"malloc", "calloc", "realloc", "free"};
     const uintptr_t targets[] = {(uintptr_t)loader_malloc, (uintptr_t)loader_calloc,
                                  (uintptr_t)loader_realloc, (uintptr_t)loader_free};
-    struct module own = module_holding(names), loader = next_module_defining("__tls_get_addr");
+    /* As the loader has bound them, which may be to a stub in a program that is not position-independent. */
+    const uintptr_t bound[] = {(uintptr_t)malloc, (uintptr_t)calloc, (uintptr_t)realloc,
+                               (uintptr_t)free};
+    struct module loader = next_module_defining("__tls_get_addr");
     const Elf64_Phdr *data = loader.segments, *last = data + loader.segment_count;
     while (data != last && data->p_type != PT_GNU_RELRO)
         data++;
@@ -76,10 +78,8 @@ void loader_redirect(void)
         !sys_protect(first_page, sealed_bytes, ACCESS_WRITE))
         return;
     for (enum function function = 0; function < FUNCTION_COUNT; function++) {
-        uintptr_t ours = module_address(&own, names[function]);
-        for (uintptr_t *word = (uintptr_t *)start; ours != 0 && (uintptr_t)(word + 1) <= end;
-             word++) {
-            if (*word == ours)
+        for (uintptr_t *word = (uintptr_t *)start; (uintptr_t)(word + 1) <= end; word++) {
+            if (*word == bound[function])
                 store_relaxed(word, targets[function]);
         }
     }

@@ -128,6 +128,8 @@ tls_descriptors() {
     cc -O2 -march=native -shared -fPIC -mtls-dialect=gnu2 "$here/tls_descriptors.c" -o plugin.so
     for copy in {0..39}; do cp plugin.so "plugin-$copy.so"; done
     prints '^$' preloaded ./host
+    cc -O2 -pthread -fno-pie -no-pie "$here/tls_descriptors.c" -o host -ldl
+    prints '^$' preloaded ./host
 }
 
 sanitizers() {

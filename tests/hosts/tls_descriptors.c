@@ -42,6 +42,10 @@ static void *use_plugins(void *unused)
 /* The loader copies the first thread's table itself, through the vector registers. */
 int main(void)
 {
+    /* Without position independence, that gives the program addresses of its own for these. */
+    void *(*volatile allocate)(size_t) = malloc;
+    void (*volatile release)(void *) = free;
+    release(allocate(1));
     pthread_t thread;
     assert(!pthread_create(&thread, NULL, use_plugins, NULL));
     return pthread_join(thread, NULL);

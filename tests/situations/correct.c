@@ -100,11 +100,9 @@ static void discard(void)
 {
     FOR_EACH (size, wide_sizes) {
         char *block = wide_block(size), *inner = page_of(block + page_size() - 1);
-        if (inner != block && *size < MIB)
-            continue; /* on glibc that would take the next block's header */
         assert(!madvise(inner, (size_t)(block + *size - inner), MADV_DONTNEED));
         assert(succeeded(run_in_child(go_on_and_exit, NULL)));
-        if (inner == block)
+        if (inner == block && *size > MIB)
             memset(block, 'x', *size);
         free(realloc(block, *size + 1));
     }
@@ -112,15 +110,16 @@ static void discard(void)
 
 static void overflow_with_zeros(void *size)
 {
-    char *block = malloc(*(const size_t *)size);
+    char *block = wide_block(size);
     memset(block + *(const size_t *)size - 8, 0, 16);
     free(block);
 }
 
 static void zeros_are_no_discard(void)
 {
-    for (const size_t *size = wide_sizes; size < wide_sizes + COUNT(wide_sizes); size += 2)
-        assert(reported(run_in_child(overflow_with_zeros, (void *)size), "overflow in free"));
+    FOR_EACH (size, wide_sizes)
+        assert(((size - wide_sizes) % 2 != 0 && *size > MIB) ||
+               reported(run_in_child(overflow_with_zeros, (void *)size), "overflow in free"));
 }
 
 static void free_and_exit(void *block)
@@ -175,6 +174,22 @@ static void free_as_left(void)
             free(stacks[i]);
         }
     }
+    /* It maps every stack that starts a page, and realloc does not raise its threshold. */
+    for (int round = 0; round < 30; round++) {
+        char *stack = memalign(page_size(), 256 * KIB);
+        protect_outwards(stack, 1, PROT_NONE);
+        free(stack);
+    }
+    char *shrunk = malloc(4 * MIB);
+    advise_outwards(shrunk + MIB, 2 * MIB, MADV_DONTFORK);
+    protect_outwards(shrunk + 4 * MIB - 1, 1, PROT_NONE);
+    shrunk = realloc(realloc(shrunk, 4 * MIB - 64 * KIB), 200 * KIB);
+    char *stacks[] = {malloc(MIB), realloc(malloc(30000), 400 * KIB)};
+    FOR_EACH (stack, stacks) {
+        protect_outwards(*stack + page_size(), 1, PROT_NONE);
+        free(*stack);
+    }
+    free(shrunk);
     void *blocks[40];
     FOR_EACH (block, blocks)
         *block = filled(100 * KIB, 'x');

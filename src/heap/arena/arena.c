@@ -100,9 +100,6 @@ struct chunk arena_take_large(struct arena *arena, uint32_t pages, uint32_t alig
         zone_take(&arena->large, pages,
                   (uint32_t)size_max(alignment_pages, config.policy.large_guard_pages), true);
     arena->large_chunks += chunk.segment != NULL;
-    if (chunk.segment != NULL &&
-        pages > size_max(arena->large.freed_pages, FORGIVEN_MIN_BYTES / PAGE_BYTES))
-        chunk.segment->is_first[chunk.page] = true;
     note_peak(arena);
     heap_unlock(&arena->lock);
     return chunk;

@@ -7,9 +7,6 @@
 #include "pure/group.h"
 #include "pure/queue.h"
 
-/* A little less than the size from which glibc may give a block a mapping of its own. */
-#define FORGIVEN_MIN_BYTES ((size_t)120 << 10)
-
 struct arena {
     struct lock lock;
     uint32_t index;

@@ -41,7 +41,7 @@ bool gate_enter_unless_stuck(void)
     for (uint32_t waits = 0; !try_enter();) {
         if (lock_try_for(&config.gate->closer, STUCK_MS)) {
             lock_drop(&config.gate->closer);
-        } else if (load_relaxed(&config.gate->is_forking)) {
+        } else if (load_relaxed(&config.gate->forks) != 0) {
             if (waits++ > 0)
                 return false;
             /* A fork that is only slow is in the kernel, where this waits for it. */
@@ -72,20 +72,20 @@ bool heap_try_lock(struct lock *lock)
 void gate_close(void)
 {
     ASSERT(sys_thread()->gate_depth == 0);
+    sys_thread()->gate_depth++; /* first, for a signal handler to see */
     lock_take(&config.gate->closer);
     for (struct lane *lane = config.gate->lanes; lane < config.gate->lanes + GATE_LANES; lane++) {
         for (uint32_t word = add_acq_rel(&lane->word, CLOSED); word != CLOSED;
              word = load_acquire(&lane->word))
             sys_wait(&lane->word, word);
     }
-    sys_thread()->gate_depth++;
 }
 
 void gate_open(bool in_child)
 {
-    sys_thread()->gate_depth--;
     /* A thread that is being turned away counts for a moment, and in the child it never leaves. */
     for (struct lane *lane = config.gate->lanes; lane < config.gate->lanes + GATE_LANES; lane++)
         subtract_acq_rel(&lane->word, in_child ? lane->word : CLOSED);
     lock_drop(&config.gate->closer);
+    sys_thread()->gate_depth--;
 }

@@ -17,7 +17,7 @@
 
 struct gate {
     struct lock closer; /* held for as long as the gate is closed */
-    bool is_forking;    /* relaxed; a fork has closed it, and not a pause */
+    uint32_t forks;     /* relaxed; that have closed it, or are about to */
     bool is_wrecked;    /* relaxed */
     /* Threads inside, plus a flag for "closed". Threads spread over lanes to share no cache line. */
     struct lane {

@@ -16,16 +16,17 @@ struct ledger {
     uint64_t metadata_mapped_bytes; /* none of which does */
     uint64_t footprint_bytes;       /* dirty pages, used large chunks, huge blocks and metadata */
     uint64_t peak_footprint_bytes;
-    uint64_t committed_bytes; /* in segments */
-    uint64_t idle_bytes;      /* the dirty pages of freed chunks */
-    uint64_t empty_bytes;     /* committed in segments whose chunks have all been freed */
-    uint64_t reused_bytes;    /* the sum of the zones' reused_pages */
-    uint64_t cache_bytes;     /* the limits of all threads' and explicit caches */
-    uint64_t epoch;           /* the clock by which free pages age (cache/decay.h) */
-    uint64_t fork_count;      /* in this process and its ancestors */
-    bool lacks_pages;         /* a parent has kept some of the heap's from this process */
-    uint64_t guard_maps;      /* mappings that exist only for the sake of guards */
-    uint64_t guards_skipped;  /* for want of mappings and of light guards */
+    uint64_t committed_bytes;     /* in segments */
+    uint64_t idle_bytes;          /* the dirty pages of freed chunks */
+    uint64_t empty_bytes;         /* committed in segments whose chunks have all been freed */
+    uint64_t reused_bytes;        /* the sum of the zones' reused_pages */
+    uint64_t cache_bytes;         /* the limits of all threads' and explicit caches */
+    uint64_t epoch;               /* the clock by which free pages age (cache/decay.h) */
+    uint64_t fork_count;          /* in this process and its ancestors */
+    bool lacks_pages;             /* a parent has kept some of the heap's from this process */
+    uint64_t longest_freed_bytes; /* see block/owned_pages.h */
+    uint64_t guard_maps;          /* mappings that exist only for the sake of guards */
+    uint64_t guards_skipped;      /* for want of mappings and of light guards */
     uint64_t sweeps;
     uint64_t blind_sweeps;  /* that could not scan */
     bool is_marking;        /* a sweep is looking for pointers */

@@ -37,16 +37,23 @@ static void check_claim(const struct block *block, const struct claim *claim)
         block_reject(MISUSE_ALIGNMENT_MISMATCH, block->start, block, claim->alignment);
 }
 
-struct block block_claim(uintptr_t pointer, const struct claim *claim, bool is_for_good)
+struct block block_check(uintptr_t pointer, const struct claim *claim)
 {
     struct block block = block_validate(pointer, MISUSE_DOUBLE_FREE);
     check_claim(&block, claim);
+    return block;
+}
+
+struct block block_claim(uintptr_t pointer, const struct claim *claim, size_t kept_bytes)
+{
+    struct block block = block_check(pointer, claim);
     if (block.tier == TIER_SMALL) {
         small_claim(&block.slot, pointer, (uint16_t)block.word, sys_thread()->call);
         return block;
     }
     wide_claim(&block);
-    if (is_for_good && !owned_pages_reset(&block)) {
+    if (may_give_up_pages(block.size, kept_bytes) && !owned_pages_reset(&block, kept_bytes == 0) &&
+        kept_bytes == 0) {
         store_release(wide_state(&block), block.word);
         return (struct block){.tier = TIER_UNUSED};
     }

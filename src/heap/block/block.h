@@ -14,10 +14,11 @@ static ALWAYS_INLINE uint32_t bin_for(size_t capacity, size_t alignment)
 /* `index` is the request's bin. Returns the block's start, or 0 when memory has run out. */
 uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index);
 
-/* Validates the pointer and the claim, takes the block from its owner, and checks its seal. One of
- * the next two must follow: the first if it `is_for_good`. Then a block that a fork has left without its pages
- * stays live, and the result is TIER_UNUSED. */
-struct block block_claim(uintptr_t pointer, const struct claim *claim, bool is_for_good);
+/* Validates the pointer and the claim. */
+struct block block_check(uintptr_t pointer, const struct claim *claim);
+/* Does that, takes the block from its owner, and checks its seal. One of the next two must follow: the first
+ * if no bytes are to be kept. Then a block that a fork has left without its pages stays live, and the result is TIER_UNUSED. */
+struct block block_claim(uintptr_t pointer, const struct claim *claim, size_t kept_bytes);
 /* Wipes the block and puts it in quarantine. */
 void block_free(struct cache *cache, const struct block *block);
 /* Changes its size if that needs no copy, and otherwise makes it live again with `block->word`. A huge block

@@ -1,17 +1,32 @@
 #include "heap/block/owned_pages.h"
 
-#include "heap/arena/arena.h"
 #include "heap/base/zeros.h"
 #include "heap/pages/large_pages.h"
 #include "pure/range.h"
 
 #define WORD_BYTES sizeof(uint32_t)
 
-bool owned_pages_reset(const struct block *block)
+/* From here glibc maps every block. */
+#define ALWAYS_MAPPED_BYTES ((size_t)32 << 20)
+
+void owned_pages_note_size(struct chunk chunk, size_t size)
+{
+    if (size >= FORGIVEN_MIN_BYTES && size > load_relaxed(&config.ledger->longest_freed_bytes))
+        chunk.segment->is_first[chunk.page] = true;
+}
+
+/* Of two racing frees the shorter may win, which only costs more resets. */
+void owned_pages_note_free(size_t size)
+{
+    if (size < ALWAYS_MAPPED_BYTES && size > load_relaxed(&config.ledger->longest_freed_bytes))
+        store_relaxed(&config.ledger->longest_freed_bytes, round_up(size, PAGE_BYTES));
+}
+
+bool owned_pages_reset(const struct block *block, bool is_for_good)
 {
     struct chunk chunk = block->chunk;
     bool is_huge = block->tier == TIER_HUGE;
-    if (block->size < FORGIVEN_MIN_BYTES || !(is_huge || chunk.segment->is_first[chunk.page]))
+    if (!is_huge && !chunk.segment->is_first[chunk.page] && block->start % PAGE_BYTES != 0)
         return true;
     struct range pages =
         is_huge ? (struct range){block->huge->body, huge_end(block->huge)}
@@ -20,11 +35,13 @@ bool owned_pages_reset(const struct block *block)
     if (!sys_protect(pages.start, pages.end - pages.start, ACCESS_WRITE) &&
         load_relaxed(&config.ledger->lacks_pages))
         return false;
-    if (!is_huge) { /* whose pages are about to go */
-        chunk.segment->is_first[chunk.page] = false;
-        sys_advise(pages.start, pages.end - pages.start, ADVICE_PASS_TO_CHILD);
-        sys_advise(pages.start, pages.end - pages.start, ADVICE_COPY_TO_CHILD);
-    }
+    if (is_huge) /* whose pages are about to go */
+        return true;
+    chunk.segment->is_first[chunk.page] &= !is_for_good;
+    sys_advise(pages.start, pages.end - pages.start, ADVICE_PASS_TO_CHILD);
+    sys_advise(pages.start, pages.end - pages.start, ADVICE_COPY_TO_CHILD);
+    if (config.policy.uses_light_guards)
+        sys_advise(pages.start, pages.end - pages.start, ADVICE_UNGUARD);
     return true;
 }
 
@@ -40,15 +57,15 @@ RACY static bool is_blank(struct seal seal)
     return bytes != 0 && any == 0;
 }
 
-/* A block that starts a page may be discarded whole. Of another, only a page that has not been written
- * since shows a discard, by the fault that a write to it takes. */
+/* A long block that starts a page may be discarded whole, and used again. Of another, only a page that has not been
+ * written since shows a discard, by the fault that a write to it takes. */
 void owned_pages_reseal(struct seal seal)
 {
-    if (!is_blank(seal) || (seal.has_fence && seal.size < FORGIVEN_MIN_BYTES))
+    if (!is_blank(seal))
         return;
     uint64_t faults = thread_faults();
     bytes_touch(seal.block + seal.size);
-    if (!seal.has_fence || thread_faults() != faults)
+    if ((!seal.has_fence && seal.size >= FORGIVEN_MIN_BYTES) || thread_faults() != faults)
         memcpy((void *)(seal.block + seal.size), &(uint64_t){canary_for(seal.block)},
                seal.canary_bytes);
 }

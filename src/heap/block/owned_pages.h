@@ -4,10 +4,22 @@
 
 #include "heap/block/seal.h"
 
-/* glibc unmaps a long block as it is freed, unless one as long was freed before, and so forgives whatever
- * its pages were left as. This undoes that for the same blocks, which the caller has claimed. False in a
- * child that lacks some of them. */
-bool owned_pages_reset(const struct block *block);
+/* glibc gives a block of about this size a mapping, unless one as long has been freed, and always if it is to
+ * start a page. So it forgives whatever such a block's pages are left as. */
+#define FORGIVEN_MIN_BYTES ((size_t)120 << 10)
+
+/* For a large block that the caller is making or resizing, and for any that the program frees. */
+void owned_pages_note_size(struct chunk chunk, size_t size);
+void owned_pages_note_free(size_t size);
+
+static inline bool may_give_up_pages(size_t size, size_t kept_bytes)
+{
+    return size >= FORGIVEN_MIN_BYTES && kept_bytes <= size - PAGE_BYTES;
+}
+
+/* Undoes what the program has done to the pages of such a block, which the caller has claimed, if glibc would forgive
+ * it. False in a child that lacks some of them. */
+bool owned_pages_reset(const struct block *block, bool is_for_good);
 
 /* For a claimed block: writes its canary again if a discard, and not an overflow, has made it zero. */
 void owned_pages_reseal(struct seal seal);

@@ -1,5 +1,6 @@
 #include "heap/block/resize.h"
 
+#include "heap/block/owned_pages.h"
 #include "heap/pages/purge.h"
 #include "pure/resize_plan.h"
 
@@ -52,6 +53,7 @@ static bool resize_large(struct cache *cache, const struct block *block, size_t 
         if (!belongs_in_segment(size, true) || !arena_extend_large(chunk, pages))
             return false;
         pages_verify_zero(chunk.segment, chunk.page + old_pages, pages - old_pages);
+        owned_pages_note_size(chunk, size);
     }
     forget_tail(cache, block, size);
     if (pages < old_pages)
@@ -96,7 +98,7 @@ bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
 {
     struct block block;
     if (size > REQUEST_MAX_BYTES / 2 || !wide_find_start(pointer, &block) ||
-        !state_is_plain(block.word, FAMILY_MALLOC))
+        !state_is_plain(block.word, FAMILY_MALLOC) || may_give_up_pages(block.size, size))
         return false;
     uint64_t canary = canary_for(pointer);
     wide_claim(&block);

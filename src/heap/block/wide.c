@@ -35,6 +35,7 @@ static uintptr_t issue_large(struct cache *cache, const struct request *request,
         large_zero(chunk, offset + request->size);
     if (is_guarded)
         large_guard(chunk);
+    owned_pages_note_size(chunk, request->size);
     return issue_at(chunk, chunk_address(chunk) + offset, request->size, request->family,
                     request->watched);
 }

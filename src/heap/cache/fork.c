@@ -20,9 +20,9 @@ static void prepare(void)
     if (is_single_threaded() || is_wrecked())
         return;
     sys_stdio_lock();
+    add_relaxed(&config.gate->forks, 1);
     gate_close();
     sys_thread()->is_forking = true;
-    store_relaxed(&config.gate->is_forking, true);
     heap_lock(&config.caches->lock);
     caches_set_aside();
     heap_unlock(&config.caches->lock);
@@ -93,7 +93,7 @@ static void finish(bool in_child)
     if (!sys_thread()->is_forking)
         return;
     sys_thread()->is_forking = false;
-    store_relaxed(&config.gate->is_forking, false);
+    subtract_relaxed(&config.gate->forks, in_child ? config.gate->forks : 1);
     gate_open(in_child);
     sys_stdio_unlock(in_child);
 }
