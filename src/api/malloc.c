@@ -112,7 +112,9 @@ EXPORT void *realloc(void *pointer, size_t size)
     if (result == RESIZE_DONE || (result == RESIZE_SLOWLY && resize_in_pages(pointer, size)))
         return pointer;
     struct call call = {.name = "realloc", .caller = CALLER()};
-    struct destination moved = {result == RESIZE_BY_MOVING ? try_allocate_for_realloc(size, capacity_to_move(old_size, size)) : NULL, size};
+    struct destination moved = {NULL, size};
+    if (result == RESIZE_BY_MOVING)
+        moved.start = try_allocate_for_realloc(size, capacity_to_move(old_size, size));
     if (moved.start == NULL)
         return dispatch_reallocate(&call, pointer, size);
     if (!fast_free(pointer, 0, &from_realloc, moved) &&

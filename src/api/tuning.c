@@ -1,6 +1,7 @@
 /* glibc's functions that steer the allocator. */
 #include "api/dispatch.h"
 #include "api/sweeping.h"
+#include "heap/block/owned_pages.h"
 #include "heap/cache/decay.h"
 
 /* Declared here because musl's malloc.h has none of these. */
@@ -9,6 +10,7 @@ int malloc_trim(size_t pad_bytes);
 
 enum {
     GLIBC_M_TRIM_THRESHOLD = -1,
+    GLIBC_M_TOP_PAD = -2,
     GLIBC_M_MMAP_THRESHOLD = -3,
     GLIBC_M_MMAP_MAX = -4,
     GLIBC_M_ARENA_MAX = -8,
@@ -28,6 +30,8 @@ EXPORT int mallopt(int parameter, int value)
         tuning_set(TUNING_MMAP_MAX, value < 0 ? 0 : threshold);
     else if (parameter == GLIBC_M_ARENA_MAX && value > 0)
         tuning_set(TUNING_ARENAS, (uint64_t)value);
+    if (parameter <= GLIBC_M_TRIM_THRESHOLD && parameter >= GLIBC_M_MMAP_MAX)
+        owned_pages_fix_threshold(parameter >= GLIBC_M_TOP_PAD);
     heap_settle(0);
     return 1;
 }

@@ -64,6 +64,22 @@ static inline bool kind_is_free(uint8_t kind)
     return kind == CHUNK_LISTED || kind == CHUNK_TOP;
 }
 
+/* Makes one gap of a segment whose tags and kinds are all zero. */
+/*@ requires tiles: \valid(tiles) && 0 < page_count <= SEGMENT_MAX_PAGES;
+    requires zero: \forall integer i; 0 <= i < page_count ==>
+        tiles->tags.head[i] == tiles->tags.foot[i] == 0 && tiles->kind[i] == CHUNK_NONE;
+    assigns tiles->tags.page_count, tiles->tags.head[0], tiles->tags.foot[page_count - 1], tiles->kind[0];
+    ensures one_gap: tiles->kind[0] == CHUNK_GAP && tiles->tags.head[0] == tiles->tags.page_count == page_count;
+    ensures tiles: tiles_ok(tiles); */
+static inline void tiles_init(struct tiles *tiles, uint32_t page_count)
+{
+    tags_init(&tiles->tags, page_count);
+    tiles->kind[0] = CHUNK_GAP;
+    //@ assert rest: \forall integer p; 0 < p < page_count ==> tiles->kind[p] == CHUNK_NONE && tiles->tags.head[p] == 0;
+    //@ assert none_free: \forall integer p; is_page(p) ==> !is_free_at(tiles, p);
+    //@ assert kinds: kinds_ok(tiles);
+}
+
 /* The chunk that holds a page. */
 /*@ requires tiles: tiles_ok(tiles) && in_tiles(tiles, page);
     assigns \nothing;

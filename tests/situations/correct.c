@@ -190,6 +190,12 @@ static void free_as_left(void)
         free(*stack);
     }
     free(shrunk);
+    mallopt(-1, 64 << 20); /* M_TRIM_THRESHOLD, which also keeps that threshold where it is */
+    for (int round = 0; round < 5; round++) {
+        char *stack = malloc(2 * MIB);
+        protect_outwards(stack + page_size(), 1, PROT_NONE);
+        free(stack);
+    }
     void *blocks[40];
     FOR_EACH (block, blocks)
         *block = filled(100 * KIB, 'x');

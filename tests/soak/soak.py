@@ -18,8 +18,7 @@ from software import SOFTWARE
 PARTS = [*SOFTWARE, "broad", "churn"]
 LEAST_CHURN_SECONDS = 60
 # Column of churn's output, and the growth allowed: a fraction of the level, plus a constant.
-# RSS wanders by several percent with what happens to be dirty or fragmented.
-LEVELS = {"RSS, KiB": (0, 0.10, 0), "mappings": (1, 0.03, 4)}
+LEVELS = {"RSS, KiB": (0, 0.03, 1024), "mappings": (1, 0.03, 4)}
 
 
 def check_levels(samples: list[list[int]]) -> None:

@@ -24,9 +24,10 @@ struct ledger {
     uint64_t epoch;               /* the clock by which free pages age (cache/decay.h) */
     uint64_t fork_count;          /* in this process and its ancestors */
     bool lacks_pages;             /* a parent has kept some of the heap's from this process */
-    uint64_t longest_freed_bytes; /* see block/owned_pages.h */
-    uint64_t guard_maps;          /* mappings that exist only for the sake of guards */
-    uint64_t guards_skipped;      /* for want of mappings and of light guards */
+    uint64_t longest_freed_bytes; /* this and the next are for block/owned_pages.c */
+    bool is_threshold_fixed;
+    uint64_t guard_maps;     /* mappings that exist only for the sake of guards */
+    uint64_t guards_skipped; /* for want of mappings and of light guards */
     uint64_t sweeps;
     uint64_t blind_sweeps;  /* that could not scan */
     bool is_marking;        /* a sweep is looking for pointers */

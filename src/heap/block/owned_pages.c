@@ -18,8 +18,16 @@ void owned_pages_note_size(struct chunk chunk, size_t size)
 /* Of two racing frees the shorter may win, which only costs more resets. */
 void owned_pages_note_free(size_t size)
 {
-    if (size < ALWAYS_MAPPED_BYTES && size > load_relaxed(&config.ledger->longest_freed_bytes))
+    if (size < ALWAYS_MAPPED_BYTES && !load_relaxed(&config.ledger->is_threshold_fixed) &&
+        size > load_relaxed(&config.ledger->longest_freed_bytes))
         store_relaxed(&config.ledger->longest_freed_bytes, round_up(size, PAGE_BYTES));
+}
+
+void owned_pages_fix_threshold(bool stays)
+{
+    store_relaxed(&config.ledger->is_threshold_fixed, true);
+    if (!stays)
+        store_relaxed(&config.ledger->longest_freed_bytes, ALWAYS_MAPPED_BYTES);
 }
 
 bool owned_pages_reset(const struct block *block, bool is_for_good)

@@ -12,6 +12,10 @@
 void owned_pages_note_size(struct chunk chunk, size_t size);
 void owned_pages_note_free(size_t size);
 
+/* glibc's threshold stops rising once mallopt has tuned its memory. Unless it `stays`, the program has said itself
+ * which blocks are to have a mapping. */
+void owned_pages_fix_threshold(bool stays);
+
 static inline bool may_give_up_pages(size_t size, size_t kept_bytes)
 {
     return size >= FORGIVEN_MIN_BYTES && kept_bytes <= size - PAGE_BYTES;

@@ -33,8 +33,7 @@ bool segment_map(struct segment *segment, size_t bytes, uint32_t pages)
             continue;
         store_relaxed(&segment->base, base);
         store_relaxed(&segment->bytes, bytes);
-        tags_init(&segment->tiles.tags, (uint32_t)(bytes / PAGE_BYTES));
-        segment->tiles.kind[0] = CHUNK_GAP;
+        tiles_init(&segment->tiles, (uint32_t)(bytes / PAGE_BYTES));
         region_publish(base, bytes, &segment->region);
         return true;
     }
@@ -106,7 +105,7 @@ struct chunk segment_open_run(struct segment *segment, uint32_t pages, size_t mo
     struct chunk gap = {segment, segment->reserved_page};
     struct chunk opened = chunk_split(gap, run.start - gap.page);
     chunk_split(opened, run.end - run.start);
-    segment->tiles.kind[run.start] = CHUNK_USED;
+    tiles_set_kind(&segment->tiles, run.start, CHUNK_USED);
     segment->reserved_page = run.end;
     return opened;
 }
