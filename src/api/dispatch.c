@@ -27,6 +27,9 @@ bool dispatch_begin_reading(const char *name)
     return is_started;
 }
 
+static void watch_and_release(const struct call *call, uintptr_t pointer, const struct claim *claim,
+                              struct destination destination);
+
 /* Between fork's handlers they would only be deferred again. */
 static NEVER_INLINE void free_deferred(const char *name)
 {
@@ -34,9 +37,9 @@ static NEVER_INLINE void free_deferred(const char *name)
         return;
     uint32_t cursor = 0;
     for (uintptr_t block; (block = emergency_next_deferred(&cursor)) != 0;)
-        dispatch_free(&(struct call){.name = "free"}, (void *)block,
-                      &(struct claim){.family = state_family(block_find(block).word)});
-    sys_thread()->call = name;
+        watch_and_release(&(struct call){.name = name}, block,
+                          &(struct claim){.family = state_family(block_find(block).word)},
+                          NO_DESTINATION);
 }
 
 bool dispatch_begin(const char *name)
@@ -250,16 +253,21 @@ static void release(const struct call *call, uintptr_t pointer, const struct cla
         sweeping_end_call(owed_bytes);
 }
 
+static void watch_and_release(const struct call *call, uintptr_t pointer, const struct claim *claim,
+                              struct destination destination)
+{
+    struct trace trace;
+    bool is_watched = is_watching() && watch_freeing(pointer, &trace, call->caller);
+    release(call, pointer, claim, is_watched ? &trace : NULL, destination);
+}
+
 void dispatch_move(const struct call *call, void *pointer, const struct claim *claim,
                    struct destination destination)
 {
-    if (!begin_with_block(call->name, pointer)) {
+    if (begin_with_block(call->name, pointer))
+        watch_and_release(call, (uintptr_t)pointer, claim, destination);
+    else
         move_in_emergency(pointer, destination);
-        return;
-    }
-    struct trace trace;
-    bool is_watched = is_watching() && watch_freeing((uintptr_t)pointer, &trace, call->caller);
-    release(call, (uintptr_t)pointer, claim, is_watched ? &trace : NULL, destination);
 }
 
 void dispatch_free(const struct call *call, void *pointer, const struct claim *claim)

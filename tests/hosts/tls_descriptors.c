@@ -12,8 +12,8 @@ typedef double vector __attribute__((vector_size(__BIGGEST_ALIGNMENT__)));
 static _Thread_local volatile int calls[256];
 
 /* The compiler keeps the vectors in their registers across the access. The loader itself spoils the first two. */
-__attribute__((noipa)) static vector add(vector a, vector b, vector c, vector d, vector e, vector f,
-                                         vector g, vector h)
+__attribute__((weak)) vector add(vector a, vector b, vector c, vector d, vector e, vector f,
+                                 vector g, vector h)
 {
     return calls[0]++ < 9 ? c + d + e + f + g + h : a + b;
 }

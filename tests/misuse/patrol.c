@@ -97,7 +97,8 @@ static void damage_beside_a_thread(void *damage)
 {
     const struct stray *stray = damage;
     start_thread(sleep_for_good, NULL);
-    memset((char *)malloc(stray->size) + stray->offset, 'x', stray->bytes);
+    char *block = malloc(stray->size);
+    memset(block + stray->offset, 'x', stray->bytes);
     exit(0);
 }
 
