@@ -43,10 +43,14 @@ function(add_harness name)
         -Wl,--wrap=lock_try_for)
 endfunction()
 
-add_harness(scheduled SOURCES harness/generator.c harness/fibres.c harness/input_schedule.c
+set(input_sources harness/generator.c harness/input_schedule.c)
+add_harness(scheduled SOURCES ${input_sources} harness/fibres.c harness/fibre_threads.c
     FLAGS -DREDOUBT_SCHEDULED ${FUZZ_CHECKS} ALLOCATOR_FLAGS ${FUZZ_FEEDBACK} ${tracing})
-add_harness(free_running SOURCES harness/generator.c harness/real_threads.c
-    FLAGS ${FUZZ_RACE_CHECKS} ALLOCATOR_FLAGS ${FUZZ_FEEDBACK})
+add_harness(threaded SOURCES ${input_sources} harness/real_threads.c
+    FLAGS -DREDOUBT_SCHEDULED ${FUZZ_RACE_CHECKS} ALLOCATOR_FLAGS ${FUZZ_FEEDBACK})
+# The passing of turns must show no order between threads.
+set_source_files_properties(harness/input_schedule.c harness/real_threads.c
+    PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)
 
 # The explorer forks for each schedule, which a sanitizer's runtime would slow. These flags check
 # nothing: they make each copy of a structure a call of memcpy, which prepare-archive has traced.
@@ -77,7 +81,7 @@ set(bounds_sources ${REDOUBT_BOUNDS_SOURCES})
 list(FILTER bounds_sources EXCLUDE REGEX "/bindings\\.c$") # the target stands in for libc
 target_sources(fuzz_bounds PRIVATE ${bounds_sources})
 target_compile_definitions(fuzz_bounds PRIVATE CHECKED_PREFIX="checked_")
-add_fuzz_target(threads free_running sequence.c)
+add_fuzz_target(threads threaded sequence.c)
 
 add_executable(fuzz_print print.c harness/program.c)
 target_link_libraries(fuzz_print PRIVATE redoubt_internal)

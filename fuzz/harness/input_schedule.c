@@ -1,15 +1,12 @@
-/* The schedule that an input decides.
- *
- * The runnable thread of the lowest rank runs, and a thread's rank is the number of its step. So
+/* The runnable thread of the lowest rank runs, and a thread's rank is the number of its step. So
  * steps run one after another, until a step's pause raises its rank or a handover cuts in. */
+#include "input_schedule.h"
+
 #include "fibres.h"
-#include "model.h"
 #include "session.h"
 #include "store_buffers.h"
 
-#include "harness/dice.h"
 #include "sys/process.h"
-#include "sys/thread.h"
 
 #define LAST_RANK (SIZE_MAX / 2)
 /* A thread that sleeps this often, with nobody else to run and no lock taken in between, will poll
@@ -23,7 +20,6 @@ static struct {
     unsigned points_since_handover;
     unsigned points_since_sleep;
     unsigned lonely_sleeps;
-    uint64_t dice;
 } schedule;
 
 #define OWN_RANK (schedule.ranks[fibre_running()])
@@ -48,43 +44,19 @@ void schedule_another(void)
     run_lowest_rank();
 }
 
-static void run_actor(void)
+void schedule_run(void (*body)(void))
 {
-    while (actor_has_work()) {
-        actor_live();
-        model.exits_begun++;
-        fibre_run_key_destructor();
-        actor_linger();
-        fibre_run_key_destructor();
-        model.exits_ended++;
-        *sys_thread() = (struct thread){.section = NO_SECTION};
-    }
-}
-
-static bool misses_by_chance(bool was_missed)
-{
-    (void)was_missed;
-    return dice_next(&schedule.dice) % 100 < session.program.miss_percent;
-}
-
-void threads_run(void)
-{
-    schedule.dice = session.program.seed;
-    if (session.program.miss_percent != 0)
-        store_buffers_open(misses_by_chance);
-    fibres_set_single_threaded(true);
     for (actor = actors; actor < &actors[ENGINE]; actor++) {
         if (actor_has_work())
-            fibre_start(actor->index, run_actor);
+            fibre_start(actor->index, body);
         schedule.ranks[actor->index] = 2 * actor->next_step;
     }
     run_lowest_rank();
 }
 
-void threads_reset(void)
+void schedule_reset(void)
 {
     schedule = (__typeof__(schedule)){0};
-    fibres_reset();
 }
 
 /* Ranks are twice the step's number, which leaves a place between two steps. */

@@ -1,4 +1,4 @@
-/* A program's threads. actor.c says what each does; fibres.c or real_threads.c runs them. */
+/* A program's threads. actor.c says what each does; fibre_threads.c or real_threads.c runs them. */
 #pragma once
 
 #include "program.h"
@@ -37,6 +37,8 @@ void threads_system_call(void);
 /* Ends the other threads where they stand, as in the child of a fork. False if it cannot. */
 bool threads_vanish(void);
 
+/* Whether they are real ones, which ThreadSanitizer takes to run freely. To look at what is another
+ * thread's is then a data race. */
 extern const bool threads_run_freely;
 
 /* The rest is for fibres only. */
