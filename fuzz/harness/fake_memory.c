@@ -32,10 +32,13 @@
 
 #define MAX_MAPPED_BYTES ((size_t)6 << 30)
 #define MAX_RANGES 4096
+/* No segment is longer. */
+#define WHOLLY_LISTED_BYTES ((size_t)64 << 20)
 
 /* Under the lock, as the kernel's table is. Neighbours are not merged. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct range ranges[MAX_RANGES];
+static struct range opened[MAX_RANGES]; /* of each, spans all that has been accessible */
 static size_t range_count;
 static size_t mapped_bytes;
 static bool may_leak;
@@ -62,13 +65,15 @@ static size_t bytes_mapped_in(uintptr_t start, size_t bytes)
     return total;
 }
 
-static void add_range(uintptr_t start, uintptr_t end)
+static void add_range(uintptr_t start, uintptr_t end, struct range open)
 {
     if (start >= end)
         return;
     EXPECT(range_count < MAX_RANGES);
     size_t index = index_after(start);
+    memmove(&opened[index + 1], &opened[index], (range_count - index) * sizeof *opened);
     memmove(&ranges[index + 1], &ranges[index], (range_count++ - index) * sizeof *ranges);
+    opened[index] = open;
     ranges[index] = (struct range){start, end};
     mapped_bytes += end - start;
 }
@@ -76,12 +81,22 @@ static void add_range(uintptr_t start, uintptr_t end)
 static void remove_range(uintptr_t start, uintptr_t end)
 {
     for (size_t i; (i = index_after(start)) < range_count && ranges[i].start < end;) {
-        struct range old = ranges[i];
+        struct range old = ranges[i], open = opened[i];
         memmove(&ranges[i], &ranges[i + 1], (--range_count - i) * sizeof *ranges);
+        memmove(&opened[i], &opened[i + 1], (range_count - i) * sizeof *opened);
         mapped_bytes -= old.end - old.start;
-        add_range(old.start, start);
-        add_range(end, old.end);
+        add_range(old.start, start, open);
+        add_range(end, old.end, open);
     }
+}
+
+static void note_opened(uintptr_t start, size_t bytes)
+{
+    pthread_mutex_lock(&lock);
+    for (size_t i = index_after(start); i < range_count && ranges[i].start < start + bytes; i++)
+        opened[i] = (struct range){size_min(opened[i].start, start),
+                                   size_max(opened[i].end, start + bytes)};
+    pthread_mutex_unlock(&lock);
 }
 
 static void expect_pages(const char *call, uintptr_t start, size_t bytes, bool must_be_mapped)
@@ -123,7 +138,7 @@ uintptr_t sys_reserve(uintptr_t hint, size_t bytes)
     if (bytes <= limit - mapped_bytes && range_count < MAX_RANGES / 2) {
         start = place(hint, bytes);
         map(start, bytes, MAP_FIXED_NOREPLACE);
-        add_range(start, start + bytes);
+        add_range(start, start + bytes, (struct range){UINTPTR_MAX, 0});
     }
     pthread_mutex_unlock(&lock);
     actor->refusals += start == 0;
@@ -187,8 +202,10 @@ bool sys_protect(uintptr_t start, size_t bytes, enum access access)
                                       [ACCESS_WRITE] = PROT_READ | PROT_WRITE};
     if (fake_call_fails())
         return false;
-    if (start != (uintptr_t)&config)
+    if (start != (uintptr_t)&config) {
         expect_pages(__func__, start, bytes, true);
+        note_opened(start, bytes);
+    }
     EXPECT(mprotect((void *)start, bytes, protections[access]) == 0);
     return true;
 }
@@ -227,6 +244,7 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes)
         return false;
     }
     expect_no_entry(from, bytes);
+    note_opened(to, bytes);
     pthread_mutex_lock(&lock);
     EXPECT(mremap((void *)from, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, to) == (void *)to);
     remove_range(from, from + bytes);
@@ -271,9 +289,16 @@ size_t fake_memory_ranges(const struct range **all)
 size_t fake_memory_copy_ranges(struct range *copies, size_t capacity)
 {
     pthread_mutex_lock(&lock);
-    size_t count = range_count;
-    EXPECT(count <= capacity);
-    memcpy(copies, ranges, count * sizeof *ranges);
+    size_t count = 0;
+    EXPECT(range_count <= capacity);
+    for (size_t i = 0; i < range_count; i++) {
+        struct range range = ranges[i];
+        if (range.end - range.start > WHOLLY_LISTED_BYTES)
+            range = (struct range){size_max(range.start, opened[i].start),
+                                   size_min(range.end, opened[i].end)};
+        if (range.start < range.end)
+            copies[count++] = range;
+    }
     pthread_mutex_unlock(&lock);
     return count;
 }

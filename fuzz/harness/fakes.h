@@ -16,7 +16,7 @@ size_t fake_memory_mapped_bytes(void);
 bool fake_memory_may_leak(void);
 /* All mappings, in order. */
 size_t fake_memory_ranges(const struct range **ranges);
-/* The same as a copy, for when other threads may change them. */
+/* The same as a copy for a sweep, without the inaccessible gigabytes that may pad an aligned block. */
 size_t fake_memory_copy_ranges(struct range *copies, size_t capacity);
 /* Whether an address is where the mappings go, as no stack, static variable or engine's counter is. */
 bool fake_memory_spans(uintptr_t address);

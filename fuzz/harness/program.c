@@ -179,8 +179,8 @@ static size_t repetition_cost(const struct step *step, unsigned index)
     }
 }
 
-/* Each call may sweep the whole heap, if it is refused. The fake kernel also lists the addresses that
- * pad an aligned block, and each sweep walks them. */
+/* Each call may sweep the whole heap, if it is refused. Each sweep also walks up to 64 MiB of the
+ * addresses that pad an aligned block. */
 static size_t sweeping_cost(const struct step *step, unsigned index)
 {
     size_t padding = step->allocator >= BY_aligned_alloc ? step->alignment : 0;
