@@ -16,7 +16,7 @@ set(allocator_sources ${REDOUBT_SOURCES})
 list(FILTER allocator_sources EXCLUDE REGEX "/cxx_runtime\\.c$") # see harness/entry_points.c
 list(FILTER allocator_sources EXCLUDE REGEX "/atfork\\.c$") # the harness has libc's own fork
 set(harness_sources program.c actor.c operations.c model.c rules.c entry_points.c session.c
-    fake_memory.c fake_process.c metadata_watch.c stale.c store_buffers.c)
+    fake_memory.c fake_process.c metadata_watch.c stale.c store_buffers.c survey.c)
 list(TRANSFORM harness_sources PREPEND harness/)
 
 # Calls harness/store_buffers.c before each of the allocator's loads and stores. The flags are spelt
@@ -40,7 +40,7 @@ function(add_harness name)
     target_link_libraries(${name} PUBLIC -Wl,--whole-archive ${name}_allocator -Wl,--no-whole-archive)
     target_link_options(${name} PUBLIC -pthread
         -Wl,--wrap=metadata_new,--wrap=metadata_new_pages,--wrap=lock_drop,--wrap=heap_settle
-        -Wl,--wrap=lock_try_for)
+        -Wl,--wrap=heap_trim,--wrap=lock_try_for)
 endfunction()
 
 set(input_sources harness/generator.c harness/input_schedule.c)

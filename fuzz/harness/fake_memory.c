@@ -5,6 +5,7 @@
 #include "rules.h"
 #include "session.h"
 #include "store_buffers.h"
+#include "survey.h"
 #include "threads.h"
 
 #include "heap/base/address_map.h"
@@ -151,6 +152,7 @@ bool sys_decommit(uintptr_t start, size_t bytes)
         return false;
     expect_pages(__func__, start, bytes, true);
     map(start, bytes, MAP_FIXED);
+    survey_note_emptied(start, bytes);
     return true;
 }
 
@@ -191,6 +193,7 @@ bool sys_unmap(uintptr_t start, size_t bytes)
     expect_pages(__func__, start, bytes, !(is_single_threaded() && may_leak));
     expect_no_entry(start, bytes);
     rules_count_unmap();
+    survey_note_unmapped(start, bytes);
     unmap(start, bytes);
     return true;
 }
@@ -211,12 +214,12 @@ bool sys_protect(uintptr_t start, size_t bytes, enum access access)
 }
 
 /* Light guards are played by protections, so that runs do not depend on the real kernel. */
-bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
+static bool advise(uintptr_t start, size_t bytes, enum advice advice)
 {
     const struct program *program = &session.program;
     if (advice != ADVICE_NONE && fake_call_fails())
         return false;
-    expect_pages(__func__, start, bytes, true);
+    expect_pages("sys_advise", start, bytes, true);
     bool is_guarding = advice == ADVICE_GUARD || advice == ADVICE_UNGUARD;
     if (is_guarding && program->light_guards != LIGHT_GUARDS_WORK)
         return program->light_guards == LIGHT_GUARDS_IGNORED;
@@ -224,12 +227,21 @@ bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
         if (program->memory_is_locked)
             return false;
         EXPECT(madvise((void *)start, bytes, MADV_DONTNEED) == 0);
+        survey_note_emptied(start, bytes);
     }
     if (advice == ADVICE_PURGE)
         rules_count_purge(start, bytes);
     int protection = advice == ADVICE_GUARD ? PROT_NONE : PROT_READ | PROT_WRITE;
     EXPECT(!is_guarding || mprotect((void *)start, bytes, protection) == 0);
     return true;
+}
+
+bool sys_advise(uintptr_t start, size_t bytes, enum advice advice)
+{
+    bool is_done = advise(start, bytes, advice);
+    if (!is_done && advice == ADVICE_PURGE)
+        survey_note_refused_purge();
+    return is_done;
 }
 
 bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes)
@@ -311,7 +323,11 @@ bool fake_memory_spans(uintptr_t address)
 /* The kernel reads the signal set before it refuses the operation. */
 bool memory_is_readable(uintptr_t address)
 {
-    return syscall(SYS_rt_sigprocmask, -1, address / 8 * 8, NULL, 8) != 0 && errno != EFAULT;
+    int error = errno;
+    bool is_readable =
+        syscall(SYS_rt_sigprocmask, -1, address / 8 * 8, NULL, 8) != 0 && errno != EFAULT;
+    errno = error;
+    return is_readable;
 }
 
 void fake_memory_reset(void)

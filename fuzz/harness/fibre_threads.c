@@ -21,6 +21,7 @@ static void run_actor(void)
         model.exits_ended++;
         *sys_thread() = (struct thread){.section = NO_SECTION};
     }
+    actor->is_still = true;
 }
 
 static bool misses_by_chance(bool was_missed)

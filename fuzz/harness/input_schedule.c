@@ -49,6 +49,7 @@ void schedule_run(void (*body)(void))
     for (actor = actors; actor < &actors[ENGINE]; actor++) {
         if (actor_has_work())
             fibre_start(actor->index, body);
+        actor->is_still = true;
         schedule.ranks[actor->index] = 2 * actor->next_step;
     }
     run_lowest_rank();
@@ -63,7 +64,9 @@ void schedule_reset(void)
 void threads_begin_step(void)
 {
     OWN_RANK = 2 * (size_t)(actor->step - session.program.steps);
+    actor->is_still = true;
     run_lowest_rank();
+    actor->is_still = false;
     /* A second racer takes its block from no cell, and the program's writes must come first. */
     if (actor->step->operation == OP_racing_free)
         store_buffers_land_all();

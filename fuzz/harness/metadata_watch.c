@@ -2,6 +2,7 @@
  * had to grow for it and could not, and AddressSanitizer guards the line after each. */
 #include "fakes.h"
 #include "session.h"
+#include "survey.h"
 
 #include "pure/block_layout.h"
 #include "sys/compiler.h"
@@ -18,6 +19,7 @@ void *__real_metadata_new_pages(size_t bytes);
 void *__wrap_metadata_new(size_t bytes)
 {
     char *record = fake_call_fails() ? NULL : __real_metadata_new(bytes + LINE_BYTES);
+    survey_note_metadata(record != NULL ? round_up(bytes + LINE_BYTES, LINE_BYTES) : 0);
     size_t index = record != NULL ? shared_add(poisoned_count, 1) - 1 : SIZE_MAX;
     if (index < LENGTH(poisoned)) {
         poisoned[index] = (struct range){(uintptr_t)record + bytes,
@@ -29,7 +31,9 @@ void *__wrap_metadata_new(size_t bytes)
 
 void *__wrap_metadata_new_pages(size_t bytes)
 {
-    return fake_call_fails() ? NULL : __real_metadata_new_pages(bytes);
+    void *pages = fake_call_fails() ? NULL : __real_metadata_new_pages(bytes);
+    survey_note_metadata(pages != NULL ? bytes : 0);
+    return pages;
 }
 // NOLINTEND(bugprone-reserved-identifier)
 

@@ -5,6 +5,7 @@
 #include "session.h"
 #include "stale.h"
 #include "store_buffers.h"
+#include "survey.h"
 #include "threads.h"
 
 #include "heap/block/owned_pages.h"
@@ -72,6 +73,8 @@ static void fill(struct cell_model *cell, bool whole)
     cell->zeros_end = size_min(cell->zeros_end, tail);
     traced_memset((void *)cell->block.address, cell->filler, cell->filled_bytes);
     traced_memset((void *)(cell->block.address + tail), cell->filler, size - tail);
+    survey_note_written(cell->block.address, cell->filled_bytes);
+    survey_note_written(cell->block.address + tail, size - tail);
 }
 
 __attribute__((no_sanitize("address", "undefined"))) static bool overlaps(struct range range)
@@ -140,6 +143,7 @@ void model_discard(struct cell_model *cell)
     set_protected(cell, false);
     store_buffers_land_in(pages.start, pages.end - pages.start);
     EXPECT(madvise((void *)pages.start, pages.end - pages.start, MADV_DONTNEED) == 0);
+    survey_note_emptied(pages.start, pages.end - pages.start);
     fill(cell, false);
 }
 

@@ -7,6 +7,7 @@
 #include "model.h"
 #include "session.h"
 #include "store_buffers.h"
+#include "survey.h"
 #include "threads.h"
 
 #include "api/start.h"
@@ -58,6 +59,7 @@ static struct {
     size_t trim_threshold;
     size_t freed_bytes;  /* of the longest chunk */
     size_t reused_bytes; /* the longest that was asked for, as far as one had been freed */
+    size_t peak_bytes;   /* of the footprint, whenever the heap could have taken it for its own */
     bool may_reserve;    /* M_MMAP_MAX has been 0 */
 } known;
 
@@ -69,6 +71,20 @@ static struct tally *own_tally(void)
 static bool can_look(void)
 {
     return !threads_run_freely && startup.is_done;
+}
+
+/* Comes before a rule reads any of the heap's figures. */
+static void look(bool insists)
+{
+    if (!can_look())
+        return;
+    survey_check(insists);
+    known.peak_bytes = size_max(known.peak_bytes, config.ledger->footprint_bytes);
+}
+
+static size_t footprint_limit(void)
+{
+    return session.options.limit != 0 ? session.options.limit : SIZE_MAX;
 }
 
 /* A cache frees chunks that the program never had, and slabs may lie among the large chunks. */
@@ -91,6 +107,8 @@ void rules_before_tuning(int parameter, int value)
         return;
     if (parameter == M_TRIM_THRESHOLD)
         known.trim_threshold = size_max(known.trim_threshold, threshold_of(value));
+    if (parameter == M_ARENA_MAX)
+        survey_note_arena_limit(value);
     known.may_reserve |= parameter == M_MMAP_MAX && value <= 0;
 }
 
@@ -376,6 +394,7 @@ void rules_count_unmap(void)
 // NOLINTBEGIN(bugprone-reserved-identifier)
 void __real_lock_drop(struct lock *lock);
 void __real_heap_settle(size_t bytes);
+bool __real_heap_trim(bool insists);
 
 void __wrap_lock_drop(struct lock *lock)
 {
@@ -384,14 +403,35 @@ void __wrap_lock_drop(struct lock *lock)
     __real_lock_drop(lock);
 }
 
+/* Other threads may have raised the footprint and lowered it again, while this one was reading it. */
+static void look_after_settling(unsigned old_interruptions)
+{
+    look(false);
+    if (can_look() && actor->interruptions != old_interruptions)
+        known.peak_bytes = size_max(known.peak_bytes, config.ledger->peak_footprint_bytes);
+}
+
 /* No purge may start beyond the bound. The least that is ever purged can follow the empty segments'. */
 void __wrap_heap_settle(size_t bytes)
 {
     struct tally *tally = own_tally();
     tally->settle_end_bytes = tally->effort.settled_bytes + size_min(bytes, REQUEST_MAX_BYTES) +
                               SETTLE_SPARE_BYTES + SETTLE_MIN_BYTES;
+    unsigned interruptions = actor->interruptions;
+    look(false);
     __real_heap_settle(bytes);
+    look_after_settling(interruptions);
     tally->settle_end_bytes = 0;
+}
+
+/* It settles too, by a call that the linker does not see. */
+bool __wrap_heap_trim(bool insists)
+{
+    unsigned interruptions = actor->interruptions;
+    look(false);
+    bool has_released = __real_heap_trim(insists);
+    look_after_settling(interruptions);
+    return has_released;
 }
 // NOLINTEND(bugprone-reserved-identifier)
 
@@ -404,9 +444,7 @@ static void expect_bounded_purge(const struct before *before, size_t size)
 
 size_t rules_ask_for_room(void)
 {
-    size_t limit = session.program.address_limit_bytes;
-    if (session.options.limit != 0)
-        limit = size_min(limit, session.options.limit);
+    size_t limit = size_min(session.program.address_limit_bytes, footprint_limit());
     if (!startup.is_done || model.has_lost_threads || limit > MAX_TRIED_LIMIT_BYTES)
         return 0;
     size_t size = limit / 16 * (15 - session.program.seed % 15);
@@ -420,10 +458,10 @@ size_t rules_ask_for_room(void)
 
 void rules_expect_no_room(size_t size)
 {
+    look(true);
     size_t footprint = size + config.ledger->metadata_bytes + FOOTPRINT_OVERHEAD_BYTES;
     size_t addresses = size + fake_memory_mapped_bytes() + ADDRESS_OVERHEAD_BYTES;
-    EXPECT(footprint > config.policy.footprint_limit_bytes ||
-           addresses > session.program.address_limit_bytes);
+    EXPECT(footprint > footprint_limit() || addresses > session.program.address_limit_bytes);
 }
 
 /* A chunk is at most half a segment, and a block that moves may get a quarter more. */
@@ -444,12 +482,15 @@ static void note_call(const struct held *old, unsigned forks, size_t size)
 
 static void end_call(void)
 {
+    look(own_tally()->asked_bytes > SMALL_MAX_BYTES + rounding_bytes() ||
+         own_tally()->wiping.bytes.start != 0);
     own_tally()->asked_bytes = 0;
     own_tally()->wiping = (struct wiping){0};
 }
 
 struct before rules_before_call(const struct held *old, unsigned forks, size_t size)
 {
+    look(false);
     struct before before = {.refusals = actor->refusals,
                             .interruptions = actor->interruptions,
                             .effort = own_tally()->effort,
@@ -457,7 +498,7 @@ struct before rules_before_call(const struct held *old, unsigned forks, size_t s
     before.footprint_bytes = can_look() ? config.ledger->footprint_bytes : 0;
     if (before.can_settle) {
         struct free_memory free = free_memory();
-        before.peak_bytes = config.ledger->peak_footprint_bytes;
+        before.peak_bytes = known.peak_bytes;
         before.metadata_bytes = config.ledger->metadata_bytes;
         before.surplus_bytes = size_max(idle_surplus(&free), empty_surplus(&free));
     }
@@ -493,7 +534,7 @@ void rules_after_resize(const struct before *before, const struct held *block)
     EXPECT(fit.spare_bytes <= most_spare_after_resize(fit.tier, block->size) ||
            size_max(before->footprint_bytes, config.ledger->footprint_bytes) + block->size +
                    FOOTPRINT_OVERHEAD_BYTES >
-               config.policy.footprint_limit_bytes);
+               footprint_limit());
     expect_allowance_kept(before, true);
 }
 

@@ -6,6 +6,7 @@
 #include "operations.h"
 #include "rules.h"
 #include "stale.h"
+#include "survey.h"
 #include "threads.h"
 
 #include "api/option_parser.h"
@@ -178,6 +179,7 @@ void session_close(void)
     model_reset();
     metadata_watch_reset();
     fake_memory_reset();
+    survey_reset();
     fake_process_reset();
     mprotect(&config, sizeof config, PROT_READ | PROT_WRITE);
     memset(&config, 0, sizeof config);

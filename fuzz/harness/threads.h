@@ -14,6 +14,7 @@ struct actor {
     unsigned interruptions; /* the times that another thread has run in its place */
     unsigned fault_questions;
     unsigned page_faults; /* as the fake kernel has counted them */
+    bool is_still;        /* known to be outside the heap */
 };
 
 /* The last stands for the engine's own thread, which winds the session down. */

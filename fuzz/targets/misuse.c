@@ -461,8 +461,8 @@ static void plant_long_overflow(const struct step *step)
 
 static void plant_hopeless_request(const struct step *step)
 {
-    size_t limit =
-        size_min(session.program.address_limit_bytes, config.policy.footprint_limit_bytes);
+    size_t limit = size_min(session.program.address_limit_bytes,
+                            session.options.limit != 0 ? session.options.limit : SIZE_MAX);
     size_t size = step->detail & 1 || limit == SIZE_MAX ? (size_t)1 << (33 + step->form % 13)
                                                         : size_max(limit, MIB) + step->size_step;
     call_releaser(step, &bug.victim, 0);
