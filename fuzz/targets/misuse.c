@@ -23,6 +23,7 @@
 /* Written out, so that a change to the heap's constant cannot move it. */
 #define FULL_WAIT_MAX_STRIDE 1056U
 #define MAX_PATROL_STEPS 2000U
+#define MAX_CONDITIONS 96U
 #define MIB ((size_t)1 << 20)
 #define MAX_OVERFLOW_BYTES MIB
 
@@ -36,11 +37,48 @@ static struct {
     unsigned racers_ended;
 } bug;
 
-/* For a bug that the options or the block put outside the promises. */
-static void only_if(bool is_promised)
+/* What has become of the bugs of all this process's inputs. */
+static struct {
+    unsigned long planted[OPERATION_COUNT];
+    unsigned long judged[OPERATION_COUNT];
+    struct skips {
+        const char *condition;
+        unsigned line;
+        unsigned long count;
+    } skips[MAX_CONDITIONS];
+} tally;
+
+/* ci/fuzz reads these lines. */
+__attribute__((destructor)) static void print_tally(void)
 {
-    if (!is_promised)
-        threads_abandon();
+#define AS_NAME(name) #name,
+    static const char *const names[] = {BUGS(AS_NAME)};
+    for (unsigned kind = FIRST_BUG; kind < OPERATION_COUNT; kind++)
+        fprintf(stderr, "tally: %-20s planted %4lu, skipped %4lu, judged %4lu\n",
+                names[kind - FIRST_BUG], tally.planted[kind],
+                tally.planted[kind] - tally.judged[kind], tally.judged[kind]);
+    for (const struct skips *skips = tally.skips; skips < tally.skips + MAX_CONDITIONS; skips++) {
+        if (skips->count != 0)
+            fprintf(stderr, "tally: %4lu skipped at misuse.c:%u, for want of %.56s\n", skips->count,
+                    skips->line, skips->condition);
+    }
+}
+
+static _Noreturn void skip(struct skips *skips, unsigned line, const char *condition)
+{
+    *skips = (struct skips){condition, line, skips->count + 1};
+    threads_abandon();
+}
+
+/* For a bug that the options or the block put outside the promises. */
+#define SKIP(wanted) skip(&tally.skips[__COUNTER__], __LINE__, wanted)
+#define only_if(is_promised) ((is_promised) ? (void)0 : SKIP(#is_promised))
+
+/* The allocator has kept its promise. */
+static _Noreturn void pass(void)
+{
+    tally.judged[bug.step->operation]++;
+    threads_abandon();
 }
 
 static bool is_kind(const char *text, const char *kind)
@@ -56,13 +94,15 @@ static void run_abort_handler(void)
     session.on_report = NULL;
     size_t size = MIB + bug.step->size % MIB;
     uint8_t *block = fuzzed_memalign(size_min(bug.step->alignment, MIB), size);
-    only_if(block != NULL);
+    if (block == NULL)
+        return;
     EXPECT((uintptr_t)block % size_min(bug.step->alignment, MIB) == 0);
     block[size - 1] = 1;
     fake_process.fork_prepare();
     fake_process.fork_parent();
     block = fuzzed_realloc(block, 2 * size);
-    only_if(block != NULL);
+    if (block == NULL)
+        return;
     EXPECT(block[size - 1] == 1 && fuzzed_malloc_usable_size(block) == 2 * size);
     fuzzed_free(block);
     EXPECT(!memory_is_readable((uintptr_t)block));
@@ -76,8 +116,10 @@ static void on_report(const char *text)
     static const char *const lost_race_kinds[] = {"double free",      "invalid pointer",
                                                   "interior pointer", "foreign pointer",
                                                   "size mismatch",    "family mismatch"};
-    for (size_t i = 0; bug.racers_begun == 2 && i < LENGTH(lost_race_kinds); i++)
-        only_if(!is_kind(text, lost_race_kinds[i]));
+    for (size_t i = 0; bug.racers_begun == 2 && i < LENGTH(lost_race_kinds); i++) {
+        if (is_kind(text, lost_race_kinds[i]))
+            pass();
+    }
     char pointer[64];
     snprintf(pointer, sizeof pointer, ": pointer %#lx,", bug.expected_block);
     if (bug.expected_kind == NULL || !is_kind(text, bug.expected_kind) ||
@@ -85,7 +127,7 @@ static void on_report(const char *text)
         return;
     if (is_call_interrupted())
         run_abort_handler();
-    threads_abandon();
+    pass();
 }
 
 /* The cell's block, or else a new one. */
@@ -322,7 +364,7 @@ static void plant_write_after_free(const struct step *step)
         if (!(step->detail & 1))
             fuzzed_free((void *)other);
     }
-    threads_abandon();
+    SKIP("the block's reuse");
 }
 
 static void plant_wrong_size(const struct step *step)
@@ -383,8 +425,10 @@ static void plant_stray_access(const struct step *step)
             (bug.tier != TIER_LARGE || session.options.guard_large));
     size_t reach = bug.tier == TIER_SMALL ? session.options.slab_run : 2 * page_bytes;
     size_t stride = bug.tier == TIER_SMALL ? GUARD_BYTES : page_bytes;
-    for (size_t distance = 0; distance < reach + stride; distance += stride)
-        only_if(memory_is_readable(bug.victim.address + bug.victim.size + distance));
+    for (size_t distance = 0; distance < reach + stride; distance += stride) {
+        if (!memory_is_readable(bug.victim.address + bug.victim.size + distance))
+            pass();
+    }
     finding("no guard within %zu bytes of a block", reach);
 }
 
@@ -474,7 +518,7 @@ static void plant_hopeless_request(const struct step *step)
     EXPECT(after.quarantined_bytes > 0 || before.quarantined_bytes == 0);
     only_if(bug.tier != TIER_HUGE);
     EXPECT(allocate_alike() != bug.victim.address);
-    threads_abandon();
+    pass();
 }
 
 /* The write may be reported. If it is not, no block from calloc may show it. */
@@ -495,7 +539,7 @@ static void plant_write_before_calloc(const struct step *step)
         if (step->detail & 2)
             fuzzed_free((void *)other);
     }
-    threads_abandon();
+    pass();
 }
 
 static bool is_in_ready_group(const struct bin *bin, uintptr_t block)
@@ -535,7 +579,7 @@ static void plant_late_write(const struct step *step)
         if (step->form % 2 == 0)
             fuzzed_free((void *)other);
     }
-    threads_abandon();
+    SKIP("the block's reuse");
 }
 
 /* The fast paths serve only a cache that has seen the size. */
@@ -558,6 +602,7 @@ static void run_bug(const struct step *step)
     bool is_second_racer = step->operation == OP_racing_free && bug.racers_begun == 1;
     if (bug.step != NULL && !is_second_racer)
         return;
+    tally.planted[step->operation] += !is_second_racer;
     bug.step = step;
     if (step->operation == OP_racing_free) {
         plant_racing_free(step);
@@ -574,6 +619,8 @@ static void run_bug(const struct step *step)
     planters[step->operation - FIRST_BUG](step);
     finding("no report of %s", bug.expected_kind);
 }
+
+_Static_assert(__COUNTER__ <= MAX_CONDITIONS, "each condition has its count");
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
 {
