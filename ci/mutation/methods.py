@@ -1,5 +1,6 @@
 """The four ways to catch a bug. Each says how it did, or gives None if the tree passes."""
 
+import json
 import os
 import re
 import shutil
@@ -12,7 +13,8 @@ from pathlib import Path
 
 from mutants import ROOT, Mutant, MutationError
 
-TARGETS = ("sequence", "misuse", "addresses", "bounds", "options", "threads")
+# The short corpus goes before the long one, and the target with a build of its own goes last.
+TARGETS = ("misuse", "sequence", "addresses", "bounds", "options", "threads")
 SEARCHING_TARGETS = ("sequence", "misuse", "threads")
 BLIND_TARGETS = ("misuse", "sequence")
 REPLAY = "-runs=0"
@@ -39,6 +41,11 @@ class Bench:
     @property
     def tree(self) -> Path:
         return self.work / "tree"
+
+    @property
+    def found(self) -> Path:
+        """The input on which a fuzzer last failed."""
+        return self.work / "found"
 
     def copy_project(self) -> None:
         """Leaves unchanged files alone, so that the builds of an earlier run still serve."""
@@ -69,7 +76,11 @@ class Bench:
             path.write_text(original)
 
     def run(self, *command: str | Path) -> int:
-        environment = os.environ | {"REDOUBT_BUILD_ROOT": str(self.work)}
+        # To name the frames of a crash would take longer than to find it.
+        environment = os.environ | {
+            "REDOUBT_BUILD_ROOT": str(self.work),
+            "UBSAN_OPTIONS": "symbolize=0",
+        }
         with (self.work / "last.log").open("w") as log:
             return subprocess.call(
                 command, cwd=self.work, env=environment, stdout=log, stderr=subprocess.STDOUT
@@ -86,6 +97,7 @@ class Bench:
         grown = self.work / "grown"
         shutil.rmtree(grown, ignore_errors=True)
         grown.mkdir()
+        self.found.unlink(missing_ok=True)
         flags = (limit, "-seed=1", f"-timeout={HANG_SECONDS}", "-exact_artifact_path=found")
         # A replay takes inputs whole, and has no use for the costly ranking of them.
         shape = "-entropic=0" if limit == REPLAY else "-max_len=1600"
@@ -121,9 +133,32 @@ class Bench:
         failure = re.search(r"explore: (\S+) fails", (self.work / "last.log").read_text())
         return failure[1] if failure else None
 
-    def replaying(self) -> str | None:
-        for target in TARGETS:
+    def input_fails(self, target: str, path: Path) -> bool:
+        self.build("fuzz", FUZZ_OPTIONS, f"fuzz_{target}")
+        return self.run(f"fuzz/fuzz/fuzz_{target}", f"-timeout={HANG_SECONDS}", path) != 0
+
+    def catchers(self) -> dict[str, str]:
+        """For each bug, the input of the corpus that last caught it, as TARGET/FILE."""
+        path = self.work / "catchers.json"
+        return dict(json.loads(path.read_text())) if path.exists() else {}
+
+    def note_catcher(self, name: str, target: str) -> None:
+        found = self.found.read_bytes() if self.found.exists() else None
+        for path in (self.tree / "corpus" / target).iterdir():
+            if path.read_bytes() == found:
+                catchers = self.catchers() | {name: f"{target}/{path.name}"}
+                (self.work / "catchers.json").write_text(json.dumps(catchers))
+
+    def replaying(self, mutant: Mutant | None = None) -> str | None:
+        """Tries first the inputs that are known to catch the bug, which spares most of the time."""
+        name, corpus = mutant.name if mutant else "", self.tree / "corpus"
+        for path in (corpus / self.catchers().get(name, ""), *corpus.glob(f"*/catches-{name}")):
+            if path.is_file() and self.input_fails(path.parent.name, path):
+                shutil.copy(path, self.found)
+                return f"{path.parent.name} corpus"
+        for target in sorted(TARGETS, key=lambda target: not name.startswith(target)):
             if self.fuzzer_fails(target, REPLAY):
+                self.note_catcher(name, target)
                 return f"{target} corpus"
         return None
 
@@ -133,13 +168,27 @@ class Bench:
                 return f"{target} search"
         return None
 
+    def expect_innocent(self, target: str) -> None:
+        if self.input_fails(target, self.found):
+            raise MutationError(f"{self.found} fails in {target} with no bug planted")
+
     def keep_finding(self, catch: str, name: str) -> None:
         """Adds the input of a search's catch to the project's corpus, unless it fails anyway."""
         target = catch.removesuffix(" search")
-        self.build("fuzz", FUZZ_OPTIONS, f"fuzz_{target}")
-        if self.run(f"fuzz/fuzz/fuzz_{target}", "found") != 0:
-            raise MutationError(f"{self.work}/found fails in {target} with no bug planted")
-        shutil.copy(self.work / "found", ROOT / "corpus" / target / f"catches-{name}")
+        self.expect_innocent(target)
+        shutil.copy(self.found, ROOT / "corpus" / target / f"catches-{name}")
+
+    def finding(self, target: str) -> str:
+        """The input that has just failed, as a program, and what the fuzzer said of it."""
+        log = (self.work / "last.log").read_text(errors="replace")
+        said = re.search(r"^.*(FINDING|ERROR|WARNING: Thread|redoubt:).*(\n  at .*)?", log, re.M)
+        if target == "options":
+            program = f"{self.found.read_bytes()!r}\n"
+        else:
+            self.build("fuzz", FUZZ_OPTIONS, "fuzz_print")
+            self.run("fuzz/fuzz/fuzz_print", self.found)
+            program = (self.work / "last.log").read_text()
+        return program + (said[0] if said else log)
 
     def tests(self) -> str | None:
         self.build("tests", ("-DREDOUBT_TESTS=ON",), "all")

@@ -1,7 +1,7 @@
 """Plants bugs one at a time in a copy of the project, and prints what catches each.
 
 Fails unless proofs catch every bug in src/pure, exploring catches every race and memory order,
-fuzzing catches 75%, and, with all four methods, nothing escapes. With --random or --blind it only
+fuzzing catches 90%, and, with all four methods, nothing escapes. With --random or --blind it only
 reports.
 """
 
@@ -17,7 +17,7 @@ from mutants import ROOT, Mutant, MutationError, load_mutants
 from random_mutants import draw_mutants
 
 METHODS = ("proofs", "exploring", "fuzzing", "tests")
-LEAST_PERCENTS = {"proofs": 100, "exploring": 100, "fuzzing": 75}
+LEAST_PERCENTS = {"proofs": 100, "exploring": 100, "fuzzing": 90}
 
 Catches = dict[str, str | None]
 
@@ -29,6 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--method", action="append", choices=METHODS, help="only this one; may be repeated")
     add("--seconds", type=int, default=30, help="of search by each target when the corpus misses")
     add("--keep", action="store_true", help="add to corpus/ the inputs by which a search catches")
+    add("--watch", action="store_true", help="show each edit, and the input that fuzzing finds")
     add("--random", type=int, metavar="N", help="plant N random changes to the heap instead")
     add("--seed", type=int, default=1, help="of --random (default: 1)")
     add("--blind", action="store_true", help="time the search for each bug from an empty corpus")
@@ -75,7 +76,7 @@ def try_mutant(bench: Bench, mutant: Mutant, methods: list[str]) -> Catches:
     runs = {
         "proofs": lambda: bench.proofs(mutant),
         "exploring": lambda: bench.exploring() if mutant.is_explored else None,
-        "fuzzing": lambda: bench.replaying() or bench.searching(),
+        "fuzzing": lambda: bench.replaying(mutant) or bench.searching(),
         "tests": bench.tests,
     }
     with bench.planted(mutant):
@@ -115,6 +116,21 @@ def run_chosen(bench: Bench, mutants: list[Mutant], methods: list[str], keeps: b
         if keeps and (catch := catches.get("fuzzing")) and catch.endswith(" search"):
             bench.keep_finding(catch, mutant.name)
     return summarise(results, methods)
+
+
+def watch(bench: Bench, mutant: Mutant) -> bool:
+    print(f"planting {mutant.name} in a copy of {mutant.file}\n- {mutant.old}\n+ {mutant.new}")
+    print("building, replaying the corpus, and then searching", flush=True)
+    with bench.planted(mutant):
+        catch = bench.replaying(mutant) or bench.searching()
+    if catch is None:
+        print(f"{mutant.name}: MISSED")
+        return False
+    target = catch.split()[0]
+    print(bench.finding(target), flush=True)
+    bench.expect_innocent(target)
+    print(f"{mutant.name}: caught by the {catch}; without the bug, that input passes")
+    return True
 
 
 def run_random(bench: Bench, mutants: list[Mutant], methods: list[str]) -> None:
@@ -171,6 +187,8 @@ def main() -> int:
         methods = [method for method in methods if method != "proofs"]
     bench = Bench(arguments.work.resolve(), arguments.seconds)
     bench.copy_project()
+    if arguments.watch:
+        return 0 if all(watch(bench, mutant) for mutant in mutants) else 1
     check_baseline(bench, mutants, methods)
     if arguments.blind:
         run_blind(bench, mutants)
