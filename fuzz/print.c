@@ -61,6 +61,8 @@ static void print_step(size_t index, const struct step *step)
         printf(" by the patrol,");
     if (step->does_chores)
         printf(" with chores,");
+    if (step->keeps_from_child)
+        printf(" and keep from a child,");
     if (step->warm_ups != 0)
         printf(" after %u warm-ups,", step->warm_ups);
     print_arguments(step);

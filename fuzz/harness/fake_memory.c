@@ -33,6 +33,7 @@
 
 #define MAX_MAPPED_BYTES ((size_t)6 << 30)
 #define MAX_RANGES 4096
+#define MAX_KEPT_RANGES 64
 /* No segment is longer. */
 #define WHOLLY_LISTED_BYTES ((size_t)64 << 20)
 
@@ -43,6 +44,13 @@ static struct range opened[MAX_RANGES]; /* of each, spans all that has been acce
 static size_t range_count;
 static size_t mapped_bytes;
 static bool may_leak;
+static struct kept {
+    struct range pages;
+    bool is_missing;
+} kept[MAX_KEPT_RANGES];
+static size_t kept_count;
+static struct commit_limits commit_limits;
+static size_t newly_committed_bytes; /* since the last reservation */
 
 /* The first range that ends after the address. */
 static size_t index_after(uintptr_t address)
@@ -100,6 +108,48 @@ static void note_opened(uintptr_t start, size_t bytes)
     pthread_mutex_unlock(&lock);
 }
 
+/* Only whole ranges are passed on, so a part that the allocator leaves out shows. */
+void fake_memory_pass_to_child(struct range pages)
+{
+    pthread_mutex_lock(&lock);
+    for (size_t i = kept_count; i-- > 0;) {
+        if (pages.start <= kept[i].pages.start && kept[i].pages.end <= pages.end)
+            kept[i] = kept[--kept_count];
+    }
+    pthread_mutex_unlock(&lock);
+}
+
+static bool overlaps_kept(struct range pages, bool must_be_missing)
+{
+    bool any = false;
+    pthread_mutex_lock(&lock);
+    for (const struct kept *one = kept; one < kept + kept_count; one++)
+        any |= one->pages.start < pages.end && pages.start < one->pages.end &&
+               (one->is_missing || !must_be_missing);
+    pthread_mutex_unlock(&lock);
+    return any;
+}
+
+bool fake_memory_is_kept(struct range pages)
+{
+    return overlaps_kept(pages, false);
+}
+
+bool fake_memory_is_missing(uintptr_t start, size_t bytes)
+{
+    return overlaps_kept((struct range){start, start + bytes}, true);
+}
+
+bool fake_memory_keep_from_child(struct range pages)
+{
+    pthread_mutex_lock(&lock);
+    bool has_room = kept_count < MAX_KEPT_RANGES;
+    if (has_room)
+        kept[kept_count++] = (struct kept){pages, false};
+    pthread_mutex_unlock(&lock);
+    return has_room;
+}
+
 static void expect_pages(const char *call, uintptr_t start, size_t bytes, bool must_be_mapped)
 {
     store_buffers_land_in(start, bytes);
@@ -115,6 +165,35 @@ static void map(uintptr_t start, size_t bytes, int placement)
     if (mmap((void *)start, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | placement, -1, 0) !=
         (void *)start)
         finding("the harness cannot map %#lx: %s", start, strerror(errno));
+}
+
+/* The addresses stay taken, so that nothing else is mapped there. */
+void fake_memory_enter_child(void)
+{
+    for (struct kept *one = kept; one < kept + kept_count; one++) {
+        one->is_missing = true;
+        map(one->pages.start, one->pages.end - one->pages.start, MAP_FIXED);
+    }
+}
+
+void fake_memory_limit_commits(struct commit_limits limits)
+{
+    commit_limits = limits;
+}
+
+bool fake_memory_is_short(void)
+{
+    return commit_limits.mapping_bytes != 0;
+}
+
+static bool refuses_commit(size_t bytes)
+{
+    if (commit_limits.call_bytes != 0 && bytes > commit_limits.call_bytes)
+        return true;
+    if (!fake_memory_is_short())
+        return false;
+    newly_committed_bytes += bytes;
+    return newly_committed_bytes > commit_limits.mapping_bytes;
 }
 
 static uintptr_t place(uintptr_t hint, size_t bytes)
@@ -138,6 +217,7 @@ uintptr_t sys_reserve(uintptr_t hint, size_t bytes)
     pthread_mutex_lock(&lock);
     if (bytes <= limit - mapped_bytes && range_count < MAX_RANGES / 2) {
         start = place(hint, bytes);
+        newly_committed_bytes = 0;
         map(start, bytes, MAP_FIXED_NOREPLACE);
         add_range(start, start + bytes, (struct range){UINTPTR_MAX, 0});
     }
@@ -152,6 +232,7 @@ bool sys_decommit(uintptr_t start, size_t bytes)
         return false;
     expect_pages(__func__, start, bytes, true);
     map(start, bytes, MAP_FIXED);
+    fake_memory_pass_to_child((struct range){start, start + bytes});
     survey_note_emptied(start, bytes);
     return true;
 }
@@ -194,6 +275,9 @@ bool sys_unmap(uintptr_t start, size_t bytes)
     expect_no_entry(start, bytes);
     rules_count_unmap();
     survey_note_unmapped(start, bytes);
+    fake_memory_pass_to_child((struct range){start, start + bytes});
+    if (commit_limits.relieved_by - start < bytes)
+        commit_limits.mapping_bytes = 0;
     unmap(start, bytes);
     return true;
 }
@@ -209,6 +293,10 @@ bool sys_protect(uintptr_t start, size_t bytes, enum access access)
         expect_pages(__func__, start, bytes, true);
         note_opened(start, bytes);
     }
+    if (fake_memory_is_missing(start, bytes) || (access == ACCESS_WRITE && refuses_commit(bytes))) {
+        actor->refusals++;
+        return false;
+    }
     EXPECT(mprotect((void *)start, bytes, protections[access]) == 0);
     return true;
 }
@@ -220,6 +308,10 @@ static bool advise(uintptr_t start, size_t bytes, enum advice advice)
     if (advice != ADVICE_NONE && fake_call_fails())
         return false;
     expect_pages("sys_advise", start, bytes, true);
+    if (fake_memory_is_missing(start, bytes))
+        return false;
+    if (advice == ADVICE_PASS_TO_CHILD)
+        fake_memory_pass_to_child((struct range){start, start + bytes});
     bool is_guarding = advice == ADVICE_GUARD || advice == ADVICE_UNGUARD;
     if (is_guarding && program->light_guards != LIGHT_GUARDS_WORK)
         return program->light_guards == LIGHT_GUARDS_IGNORED;
@@ -337,4 +429,6 @@ void fake_memory_reset(void)
         unmap(last.start, last.end - last.start);
     }
     may_leak = false;
+    kept_count = 0;
+    commit_limits = (struct commit_limits){0};
 }

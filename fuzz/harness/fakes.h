@@ -23,6 +23,23 @@ bool fake_memory_spans(uintptr_t address);
 bool memory_is_readable(uintptr_t address);
 void fake_memory_reset(void);
 
+/* The program's MADV_DONTFORK, which is false if too much is kept already, and its MADV_DOFORK. */
+bool fake_memory_keep_from_child(struct range pages);
+void fake_memory_pass_to_child(struct range pages);
+bool fake_memory_is_kept(struct range pages);
+/* Takes away the pages that have been kept. A call on them then fails. */
+void fake_memory_enter_child(void);
+bool fake_memory_is_missing(uintptr_t start, size_t bytes);
+
+/* What the kernel will commit. A limit of 0 is none. */
+struct commit_limits {
+    size_t call_bytes;     /* at once, as by default */
+    size_t mapping_bytes;  /* of a new mapping in all, as under strict accounting */
+    uintptr_t relieved_by; /* the second limit ends when this address is unmapped */
+};
+void fake_memory_limit_commits(struct commit_limits limits);
+bool fake_memory_is_short(void);
+
 /* fake_process.c */
 
 extern struct fake_process {

@@ -103,6 +103,8 @@ void threads_wait_for_others(void)
 void schedule_sleep(uint32_t microseconds)
 {
     (void)microseconds;
+    if (session.on_sleep != NULL)
+        session.on_sleep();
     if (schedule.points_since_sleep > MAX_POINTS_IN_POLL)
         schedule.lonely_sleeps = 0;
     schedule.points_since_sleep = 0;

@@ -8,7 +8,7 @@
 #include "survey.h"
 #include "threads.h"
 
-#include "heap/block/owned_pages.h"
+#include "pure/block_layout.h"
 #include "pure/size_class.h"
 #include "pure/size_math.h"
 #include "pure/state_word.h"
@@ -23,6 +23,8 @@
 #define END_BYTES 96U
 #define MAX_FILLED_BYTES ((size_t)4 << 20)
 #define MAX_ZERO_CHECKED_BYTES ((size_t)20 << 10)
+/* Written out, so that a change to the heap's constant cannot move it. */
+#define FORGIVEN_BYTES ((size_t)120 << 10)
 #define UNRELATED_ERRNO EDOM
 
 struct model model;
@@ -111,14 +113,18 @@ static struct range pages_of(const struct held *block)
                           round_up(block->address + block->size, PAGE_BYTES)};
 }
 
-static void set_protected(struct cell_model *cell, bool is_protected)
+static void protect(const struct held *block, bool is_protected)
 {
-    if (cell->is_protected == is_protected)
-        return;
-    struct range pages = pages_of(&cell->block);
+    struct range pages = pages_of(block);
     store_buffers_land_in(pages.start, pages.end - pages.start);
     EXPECT(mprotect((void *)pages.start, pages.end - pages.start,
                     is_protected ? PROT_NONE : PROT_READ | PROT_WRITE) == 0);
+}
+
+static void set_protected(struct cell_model *cell, bool is_protected)
+{
+    if (cell->is_protected != is_protected)
+        protect(&cell->block, is_protected);
     cell->is_protected = is_protected;
 }
 
@@ -134,10 +140,37 @@ void model_protect(struct cell_model *cell)
     set_protected(cell, owns_pages(&cell->block));
 }
 
+/* glibc would have mapped such a block, and so would unmap it whatever its pages were left as. */
+static bool is_forgiven(const struct held *block)
+{
+    return block->size >= FORGIVEN_BYTES &&
+           (block->address % PAGE_BYTES == 0 ||
+            block->size > power_of_two_above(session.options.heap_size) / 2);
+}
+
+void model_keep_from_child(struct cell_model *cell)
+{
+    if (owns_pages(&cell->block) && !cell->is_kept_from_child)
+        cell->is_kept_from_child = fake_memory_keep_from_child(pages_of(&cell->block));
+}
+
+/* The cell stays taken, as a lost thread's does, and so no other block may ever lie there. */
+void model_enter_child(const struct step *step)
+{
+    for (struct cell_model *cell = model.cells; cell < model.cells + CELL_COUNT; cell++) {
+        if (!cell->is_kept_from_child)
+            continue;
+        if (!cell->is_taken && step->frees_as_left && is_forgiven(&cell->block))
+            call_releaser(step, &cell->block, 0);
+        cell->is_taken = true;
+        cell->is_protected = cell->is_kept_from_child = false;
+    }
+}
+
 void model_discard(struct cell_model *cell)
 {
     if (!owns_pages(&cell->block) || cell->block.address % PAGE_BYTES != 0 ||
-        cell->block.size < FORGIVEN_MIN_BYTES)
+        cell->block.size < FORGIVEN_BYTES)
         return;
     struct range pages = pages_of(&cell->block);
     set_protected(cell, false);
@@ -151,6 +184,9 @@ struct held model_disown(struct cell_model *cell)
 {
     set_protected(cell, false);
     struct held block = cell->block;
+    if (cell->is_kept_from_child)
+        fake_memory_pass_to_child(pages_of(&block));
+    cell->is_kept_from_child = false;
     EXPECT(is_intact(cell, block.address, block.size));
     shared_add(model.live_blocks, -(uint64_t)(block.address != 0));
     shared_add(model.live_bytes, -block.size);
@@ -255,12 +291,20 @@ void model_release(struct cell_model *cell, const struct step *step)
 {
     unsigned cache_index = step->cell / CELLS_PER_GROUP;
     redoubt_cache_t cache = step->releaser == WITH_cache_free ? model_borrow_cache(cache_index) : 0;
+    bool is_left = step->frees_as_left && is_forgiven(&cell->block);
+    bool stays_protected = is_left && cell->is_protected;
+    bool stays_kept = is_left && cell->is_kept_from_child;
+    cell->is_kept_from_child &= !stays_kept;
     struct held block = model_disown(cell);
+    if (stays_protected)
+        protect(&block, true);
     struct before before = rules_before_call(&block, cell->forks, 0);
     errno = UNRELATED_ERRNO;
     stale_keep(block.address, block.size, false);
     call_releaser(step, &block, cache);
     EXPECT(errno == UNRELATED_ERRNO);
+    if (stays_kept && !threads_run_freely && actor->interruptions == before.interruptions)
+        EXPECT(!fake_memory_is_kept(pages_of(&block)));
     if (session.options.wipe && rules_can_read_freed(&before)) {
         size_t tail = block.size - size_min(block.size, END_BYTES);
         EXPECT(is_all(block.address, size_min(cell->filled_bytes, block.size), 0) &&

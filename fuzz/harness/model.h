@@ -9,11 +9,12 @@
 struct cell_model {
     bool is_taken;
     struct held block;
-    uint8_t filler;      /* never zero */
-    size_t filled_bytes; /* from the start; the block's last bytes are filled too */
-    size_t zeros_end;    /* the bytes from `filled_bytes` to here are as calloc left them */
-    bool is_protected;   /* until the program next comes to it */
-    unsigned forks;      /* that had ended before the block was asked for */
+    uint8_t filler;          /* never zero */
+    size_t filled_bytes;     /* from the start; the block's last bytes are filled too */
+    size_t zeros_end;        /* the bytes from `filled_bytes` to here are as calloc left them */
+    bool is_protected;       /* until the program next comes to it */
+    bool is_kept_from_child; /* until it is freed or resized */
+    unsigned forks;          /* that had ended before the block was asked for */
 };
 
 struct cache_model {
@@ -46,10 +47,10 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
 void model_release(struct cell_model *cell, const struct step *step);
 void model_inspect(struct cell_model *cell, size_t offset);
 
-/* What a correct program may do to the pages of a wide block, with no call. To the allocator, pages that are
- * kept from a child look protected. */
+/* What a correct program may do to the pages of a wide block, with no call. */
 void model_protect(struct cell_model *cell);
 void model_discard(struct cell_model *cell);
+void model_keep_from_child(struct cell_model *cell);
 
 /* Empties a cell with no call, and hands its block over. */
 struct held model_disown(struct cell_model *cell);
@@ -60,6 +61,8 @@ struct held model_disown(struct cell_model *cell);
 size_t model_bytes_left(uintptr_t address, bool *starts_block);
 void model_check_stats(const struct redoubt_stats *stats);
 void model_check_mallinfo(const struct mallinfo2 *info);
+/* Gives up the blocks that the child lacks, and frees those that it may. */
+void model_enter_child(const struct step *step);
 void model_unprotect_all(void);
 void model_release_all(void);
 void model_reset(void);

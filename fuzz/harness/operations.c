@@ -50,6 +50,8 @@ static void inspect(struct cell_model *cell, const struct step *step, size_t siz
         model_protect(cell);
     else if (step->detail / 2 % 4 == 2)
         model_discard(cell);
+    else if (step->keeps_from_child)
+        model_keep_from_child(cell);
 }
 
 static void run_allocate(const struct step *step)
@@ -277,7 +279,9 @@ static void run_fork(const struct step *step)
         (step->detail & 4 ? run_check_heap : run_trim)(step);
     if (step->detail % 32 >= 24 && threads_vanish()) {
         model.has_lost_threads = true;
+        fake_memory_enter_child();
         fake_process.fork_child();
+        model_enter_child(step);
     } else {
         fake_process.fork_parent();
     }

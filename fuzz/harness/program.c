@@ -134,8 +134,8 @@ static size_t decode_size(unsigned scale, size_t value)
 static struct step decode_step(const struct input_step *raw, unsigned thread_count,
                                unsigned version)
 {
-    static const unsigned last_operations[FORMAT_VERSION] = {OP_stray_access, OP_stray_access,
-                                                             OP_write_before_calloc, OP_late_write};
+    static const unsigned last_operations[FORMAT_VERSION] = {
+        OP_stray_access, OP_stray_access, OP_write_before_calloc, OP_late_write, OP_held_lock};
     unsigned operation = raw->operation % (last_operations[version - 1] + 1);
     unsigned variant = raw->variant % 16;
     return (struct step){
@@ -152,6 +152,8 @@ static struct step decode_step(const struct input_step *raw, unsigned thread_cou
         .fills_whole = raw->detail >= 192,
         .patrols = version >= 3 && operation == OP_check_heap && raw->detail % 3 != 0,
         .does_chores = version >= 3 && operation == OP_pass_time && raw->variant >= 192,
+        .keeps_from_child = version >= 5 && operation == OP_inspect && raw->detail / 2 % 4 == 3,
+        .frees_as_left = version >= 5 && raw->fault % 32 == 0,
         .warm_ups = version >= 3 && operation > OP_racing_free && raw->count >= WARM_UP_BIT
                         ? raw->count - WARM_UP_BIT
                         : 0,

@@ -1,4 +1,4 @@
-/* An input, decoded as a program. docs/fuzzing.md describes the format. */
+/* An input, decoded as a program. fuzz/README.md describes the format. */
 #pragma once
 
 #include <stdbool.h>
@@ -8,8 +8,9 @@
 /* Raise it with any change that gives existing inputs another meaning. Version 2 sets `shuffle` by
  * the top three bits of `quirks`, which version 1 ignores. Version 3 delays stores by the next two,
  * and adds the bugs after `stray_access`, warm-ups to bugs, the patrol to `check_heap`, chores to
- * `pass_time`, and sweeps. Version 4 adds `late_write`. All are read. */
-#define FORMAT_VERSION 4
+ * `pass_time`, and sweeps. Version 4 adds `late_write`. Version 5 adds the bugs after that, keeps
+ * blocks from a child, and frees them as the program has left them. All are read. */
+#define FORMAT_VERSION 5
 
 #define SWEEP_BIT 128U   /* of `threads` */
 #define WARM_UP_BIT 128U /* of a bug's `count` */
@@ -55,7 +56,7 @@ struct input_step {
     X(racing_free) X(double_free) X(size_after_free) X(interior_free) X(foreign_free) X(overflow)  \
     X(underflow) X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family)              \
     X(stale_cache) X(stray_access) X(unfreed_overflow) X(unreused_write) X(long_overflow)          \
-    X(hopeless_request) X(write_before_calloc) X(late_write)
+    X(hopeless_request) X(write_before_calloc) X(late_write) X(vast_request) X(held_lock)
 // clang-format on
 
 #define AS_OPERATION(name) OP_##name,
@@ -99,9 +100,12 @@ struct step {
     enum allocator allocator;
     enum releaser releaser;
     unsigned form;
-    bool fills_whole;  /* else only the ends of a big block are written */
-    bool patrols;      /* check_heap runs the patrol instead */
-    bool does_chores;  /* pass_time plays the background thread */
+    bool fills_whole;      /* else only the ends of a big block are written */
+    bool patrols;          /* check_heap runs the patrol instead */
+    bool does_chores;      /* pass_time plays the background thread */
+    bool keeps_from_child; /* inspect does that to a wide block */
+    bool
+        frees_as_left; /* a block stays protected or kept from a child, where glibc forgives that */
     unsigned warm_ups; /* blocks like a bug's victim that are allocated and freed first */
     uint8_t detail;
     unsigned pause_at;    /* the schedule point, from 1, at which it lets later steps go first */

@@ -175,6 +175,7 @@ void session_close(void)
     session.run_bug = NULL;
     session.on_report = NULL;
     session.on_block = NULL;
+    session.on_sleep = NULL;
     threads_reset();
     model_reset();
     metadata_watch_reset();

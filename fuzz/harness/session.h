@@ -15,6 +15,7 @@ struct session {
     bool times_out; /* waits for a fork */
     void (*run_bug)(const struct step *step);
     void (*on_report)(const char *text); /* returning makes the report a finding */
+    void (*on_sleep)(void);
     void (*on_block)(uintptr_t address); /* sees each new block before the model does */
 };
 

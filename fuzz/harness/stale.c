@@ -3,6 +3,7 @@
 
 #include "stale.h"
 
+#include "fakes.h"
 #include "model.h"
 #include "session.h"
 #include "store_buffers.h"
@@ -121,12 +122,9 @@ long sys_read_own(void *to, uintptr_t from, size_t bytes)
     return sys_copy_own(to, from, bytes);
 }
 
-/* No input keeps pages from a child. */
 bool sys_is_mapped(uintptr_t start, size_t bytes)
 {
-    (void)start;
-    (void)bytes;
-    return true;
+    return !fake_memory_is_missing(start, bytes);
 }
 
 /* The stack is the harness's, and full of the addresses of freed blocks. */

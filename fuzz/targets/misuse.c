@@ -9,6 +9,8 @@
 #include "harness/stale.h"
 #include "harness/threads.h"
 
+#include "heap/arena/arena_list.h"
+#include "heap/arena/huge.h"
 #include "heap/base/zeros.h"
 #include "heap/block/seal.h"
 #include "heap/cache/thread_cache.h"
@@ -23,6 +25,9 @@
 /* Written out, so that a change to the heap's constant cannot move it. */
 #define FULL_WAIT_MAX_STRIDE 1056U
 #define MAX_PATROL_STEPS 2000U
+/* For each lock that the check at exit waits for. */
+#define LEAST_EXIT_SLEEPS 100U
+#define MOST_EXIT_SLEEPS 200U
 #define MAX_CONDITIONS 96U
 #define MIB ((size_t)1 << 20)
 #define MAX_OVERFLOW_BYTES MIB
@@ -35,6 +40,7 @@ static struct {
     uintptr_t expected_block; /* or 0 for any */
     unsigned racers_begun;
     unsigned racers_ended;
+    unsigned sleeps_left; /* until a held lock is let go, or must have been given up on */
 } bug;
 
 /* What has become of the bugs of all this process's inputs. */
@@ -444,14 +450,57 @@ static void run_patrol(const struct step *step)
         only_if(session.options.patrol != 0 && operation_patrol_step());
 }
 
-static void plant_unfreed_overflow(const struct step *step)
+static void break_live_canary(void)
 {
     struct seal seal = victim_seal();
     only_if(session.options.canary && seal.canary_bytes > 0);
     *(uint8_t *)(seal.block + seal.size) = 0;
     only_if(is_seen_unasked(seal.block + seal.size));
     bug.expected_kind = "overflow";
+}
+
+static void plant_unfreed_overflow(const struct step *step)
+{
+    break_live_canary();
     run_patrol(step);
+}
+
+static void change_walked_locks(void (*change)(struct lock *lock))
+{
+    for (uint32_t index = 0; index < arena_count(); index++)
+        change(&arena_at(index)->lock);
+    change(&config.huge->lock);
+}
+
+static void let_go_in_time(void)
+{
+    if (--bug.sleeps_left == 0)
+        change_walked_locks(lock_drop);
+}
+
+static void never_let_go(void)
+{
+    EXPECT(bug.sleeps_left-- > 0);
+}
+
+/* Another thread has stopped inside the heap. A step of the patrol must not wait for it. The check at
+ * exit must wait a little, and so find an overflow, but must end even if the thread never goes on. */
+static void plant_held_lock(const struct step *step)
+{
+    bool is_step = step->detail % 3 == 0, lets_go = step->detail % 3 == 1;
+    only_if(!is_single_threaded() && (is_step || session.options.exit_check != EXIT_CHECK_NONE));
+    if (lets_go) {
+        break_live_canary();
+        bug.sleeps_left = 1 + step->form * LEAST_EXIT_SLEEPS / 16;
+    } else if (!is_step) {
+        /* Two walks take each arena's lock five times in all. */
+        bug.sleeps_left = MOST_EXIT_SLEEPS * (5 * arena_count() + 1);
+    }
+    change_walked_locks(lock_take);
+    session.on_sleep = lets_go ? let_go_in_time : never_let_go;
+    (is_step ? patrol_end_step : patrol_at_exit)();
+    if (!lets_go)
+        pass();
 }
 
 /* A step reads its own cache's quarantines, and a brief exit check reads all of a small heap. A sweep
@@ -503,13 +552,8 @@ static void plant_long_overflow(const struct step *step)
     fuzzed_free((void *)upper);
 }
 
-static void plant_hopeless_request(const struct step *step)
+static void expect_refusal_to_keep_quarantines(size_t size)
 {
-    size_t limit = size_min(session.program.address_limit_bytes,
-                            session.options.limit != 0 ? session.options.limit : SIZE_MAX);
-    size_t size = step->detail & 1 || limit == SIZE_MAX ? (size_t)1 << (33 + step->form % 13)
-                                                        : size_max(limit, MIB) + step->size_step;
-    call_releaser(step, &bug.victim, 0);
     EXPECT(fuzzed_malloc(SIZE_MAX) == NULL); /* so that no tick is due */
     struct redoubt_stats before, after;
     redoubt_get_stats(&before, sizeof before);
@@ -518,7 +562,40 @@ static void plant_hopeless_request(const struct step *step)
     EXPECT(after.quarantined_bytes > 0 || before.quarantined_bytes == 0);
     only_if(bug.tier != TIER_HUGE);
     EXPECT(allocate_alike() != bug.victim.address);
+}
+
+static void plant_hopeless_request(const struct step *step)
+{
+    size_t limit = size_min(session.program.address_limit_bytes,
+                            session.options.limit != 0 ? session.options.limit : SIZE_MAX);
+    size_t size = step->detail & 1 || limit == SIZE_MAX ? (size_t)1 << (33 + step->form % 13)
+                                                        : size_max(limit, MIB) + step->size_step;
+    call_releaser(step, &bug.victim, 0);
+    expect_refusal_to_keep_quarantines(size);
     pass();
+}
+
+/* The kernel would commit one page less. If that is all that the machine has, nothing can help. If it
+ * is all that is left, then to unmap the victim's segment would. */
+static void plant_vast_request(const struct step *step)
+{
+    size_t page_bytes = session.program.page_bytes, size = 32 * MIB + 8 * page_bytes;
+    only_if(session.options.limit == 0 && session.program.address_limit_bytes == SIZE_MAX &&
+            fake_memory_mapped_bytes() < 1024 * MIB);
+    call_releaser(step, &bug.victim, 0);
+    if (step->detail & 1) {
+        fake_memory_limit_commits((struct commit_limits){.call_bytes = size - page_bytes});
+        expect_refusal_to_keep_quarantines(size);
+        pass();
+    }
+    only_if(bug.tier == TIER_LARGE && memory_is_readable(bug.victim.address));
+    fake_memory_limit_commits((struct commit_limits){.mapping_bytes = size - page_bytes,
+                                                     .relieved_by = bug.victim.address});
+    if (fuzzed_malloc(size) != NULL)
+        pass();
+    fuzzed_malloc_trim(0);
+    EXPECT(fake_memory_is_short());
+    SKIP("a segment that can be unmapped");
 }
 
 /* The write may be reported. If it is not, no block from calloc may show it. */
