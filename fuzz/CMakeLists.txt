@@ -1,4 +1,4 @@
-# Fuzz targets for libFuzzer, or for AFL++ when the compiler is afl-clang-fast. See docs/fuzzing.md.
+# Fuzz targets for libFuzzer, or for AFL++ when the compiler is afl-clang-fast. See README.md.
 if(NOT CMAKE_C_COMPILER_ID STREQUAL Clang)
     message(FATAL_ERROR "The fuzz targets need clang or afl-clang-fast")
 endif()

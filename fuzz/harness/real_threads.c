@@ -22,9 +22,6 @@
 
 #define AFL_MAP_BYTES 65536
 
-/* For code that runs out of turn, whose edges would be counted differently each time. */
-#define UNCOUNTED __attribute__((disable_sanitizer_instrumentation, noinline))
-
 const bool threads_run_freely = true;
 
 /* For each actor, a thread that starts and joins those that live its lives. */
@@ -53,13 +50,13 @@ static void excuse_afl_counters(void)
         AnnotateBenignRaceSized(__FILE__, __LINE__, *map, AFL_MAP_BYTES, "coverage");
 }
 
-UNCOUNTED static void give_turn(struct host *host)
+static void give_turn(struct host *host)
 {
     __atomic_store_n(&host->has_turn, 1, __ATOMIC_RELEASE);
     syscall(SYS_futex, &host->has_turn, FUTEX_WAKE_PRIVATE, 1);
 }
 
-UNCOUNTED static void await_turn(struct host *host)
+static void await_turn(struct host *host)
 {
     int error = errno;
     while (__atomic_exchange_n(&host->has_turn, 0, __ATOMIC_ACQUIRE) == 0)
@@ -67,14 +64,8 @@ UNCOUNTED static void await_turn(struct host *host)
     errno = error;
 }
 
-UNCOUNTED static void swap_turns(struct host *own, struct host *next)
-{
-    give_turn(next);
-    await_turn(own);
-}
-
 /* The engine waits by joining, where ThreadSanitizer lets its alarm through. */
-UNCOUNTED static void run_hosts(struct host *first)
+static void run_hosts(struct host *first)
 {
     give_turn(first);
     for (struct host *host = hosts; host < &hosts[ENGINE]; host++) {
@@ -83,18 +74,20 @@ UNCOUNTED static void run_hosts(struct host *first)
     }
 }
 
-/* A host that has ended passes its turn on last of all. */
+/* A host that has ended passes its turn on last of all, so that no counted code runs out of turn. */
 void fibre_switch(unsigned index)
 {
     struct host *own = &hosts[running], *next = &hosts[index];
     running = index;
-    if (own == &hosts[ENGINE] && next != own)
+    if (own == &hosts[ENGINE] && next != own) {
         run_hosts(next);
-    else if (own->is_alive && next != own)
-        swap_turns(own, next);
+    } else if (own->is_alive && next != own) {
+        give_turn(next);
+        await_turn(own);
+    }
 }
 
-UNCOUNTED static void *run_host(void *argument)
+static void *run_host(void *argument)
 {
     struct host *host = argument;
     await_turn(host);
@@ -146,17 +139,13 @@ static void *live(void *self)
     return NULL;
 }
 
-UNCOUNTED static void live_on_new_thread(void)
-{
-    pthread_t thread;
-    EXPECT(pthread_create(&thread, NULL, live, actor) == 0);
-    pthread_join(thread, NULL);
-}
-
 static void run_actor(void)
 {
-    while (actor_has_work())
-        live_on_new_thread();
+    while (actor_has_work()) {
+        pthread_t thread;
+        EXPECT(pthread_create(&thread, NULL, live, actor) == 0);
+        pthread_join(thread, NULL);
+    }
 }
 
 void threads_run(void)
