@@ -76,11 +76,10 @@ class Bench:
             path.write_text(original)
 
     def run(self, *command: str | Path) -> int:
-        # To name the frames of a crash would take longer than to find it.
-        environment = os.environ | {
-            "REDOUBT_BUILD_ROOT": str(self.work),
-            "UBSAN_OPTIONS": "symbolize=0",
-        }
+        environment = os.environ | {"REDOUBT_BUILD_ROOT": str(self.work)}
+        # To name a crash's frames takes longer than to find it. Races are suppressed by name.
+        if command[0] != "fuzz/fuzz/fuzz_threads":
+            environment["UBSAN_OPTIONS"] = "symbolize=0"
         with (self.work / "last.log").open("w") as log:
             return subprocess.call(
                 command, cwd=self.work, env=environment, stdout=log, stderr=subprocess.STDOUT
