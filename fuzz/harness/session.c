@@ -211,10 +211,11 @@ EARLY const char *__asan_default_options(void)
     return "detect_stack_use_after_return=0:detect_leaks=0:handle_sigill=1";
 }
 
-/* Not abort_on_error: libFuzzer's handler would wait for a lock that the report holds. */
+/* Not abort_on_error: libFuzzer's handler would wait for a lock that the report holds. It would too
+ * if its own calls of malloc, after a finding, were reported. */
 EARLY const char *__tsan_default_options(void)
 {
-    return "halt_on_error=1:handle_sigill=1";
+    return "halt_on_error=1:handle_sigill=1:report_signal_unsafe=0";
 }
 
 /* The engine's counters and its tables of compared strings, which clang 14 lets ThreadSanitizer see. */
