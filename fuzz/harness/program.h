@@ -56,7 +56,8 @@ struct input_step {
     X(racing_free) X(double_free) X(size_after_free) X(interior_free) X(foreign_free) X(overflow)  \
     X(underflow) X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family)              \
     X(stale_cache) X(stray_access) X(unfreed_overflow) X(unreused_write) X(long_overflow)          \
-    X(hopeless_request) X(write_before_calloc) X(late_write) X(vast_request) X(held_lock)
+    X(hopeless_request) X(write_before_calloc) X(late_write) X(vast_request) X(held_lock)      \
+    X(idle_cache)
 // clang-format on
 
 #define AS_OPERATION(name) OP_##name,

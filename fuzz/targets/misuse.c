@@ -13,6 +13,8 @@
 #include "heap/arena/huge.h"
 #include "heap/base/zeros.h"
 #include "heap/block/seal.h"
+#include "heap/cache/bins.h"
+#include "heap/cache/cache_list.h"
 #include "heap/cache/thread_cache.h"
 #include "inspect/patrol.h"
 #include "sys/thread.h"
@@ -29,6 +31,7 @@
 #define LEAST_EXIT_SLEEPS 100U
 #define MOST_EXIT_SLEEPS 200U
 #define MAX_CONDITIONS 96U
+#define LONG_SPAN_MS 60000U
 #define MIB ((size_t)1 << 20)
 #define MAX_OVERFLOW_BYTES MIB
 
@@ -240,6 +243,31 @@ static void plant_double_free(const struct step *step)
     for (unsigned try = 0; wait > 0 && try < step->form * MAX_REUSE_TRIES / 16; try++)
         EXPECT(allocate_alike() != bug.victim.address);
     if (step->detail & 12)
+        EXPECT(allocate_alike() != bug.victim.address);
+    expect_on_giving_up("double free", bug.victim.address);
+}
+
+/* A second free, after decay has drained the cache that took the first. The quarantine must go on in the
+ * shared cache, into which the trim leaves nothing else to be freed. */
+static void plant_idle_cache(const struct step *step)
+{
+    only_if(bug.tier == TIER_SMALL && !bug.victim.is_from_new && !session.options.sweep &&
+            !model.has_lost_threads && !session_lacks_barrier());
+    unsigned refusals = actor->refusals;
+    fake_process.now_ms += LONG_SPAN_MS;
+    fuzzed_malloc_trim(0);
+    redoubt_cache_t id = redoubt_cache_create();
+    only_if(id != 0);
+    const struct cache *cache = cache_after(NULL);
+    while (cache->id != id)
+        cache = cache_after(cache);
+    redoubt_cache_free(id, (void *)bug.victim.address);
+    for (unsigned laps = 0; !cache_is_empty(cache); laps++) {
+        fake_process.now_ms += LONG_SPAN_MS;
+        only_if(laps < 4 && operation_patrol_step());
+    }
+    only_if(actor->refusals == refusals);
+    for (unsigned try = 0; try <= step->form * MAX_REUSE_TRIES / 16; try++)
         EXPECT(allocate_alike() != bug.victim.address);
     expect_on_giving_up("double free", bug.victim.address);
 }
