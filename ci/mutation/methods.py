@@ -102,9 +102,9 @@ class Bench:
         shape = "-entropic=0" if limit == REPLAY else "-max_len=1600"
         return self.run(f"fuzz/fuzz/fuzz_{target}", *flags, shape, grown, *corpora)
 
-    def fuzzer_fails(self, target: str, limit: str) -> bool:
+    def fuzzer_fails(self, target: str, limit: str, inputs: Path) -> bool:
         self.build("fuzz", FUZZ_OPTIONS, f"fuzz_{target}")
-        return self.run_fuzzer(target, limit, self.tree / "corpus" / target) != 0
+        return self.run_fuzzer(target, limit, inputs) != 0
 
     def seconds_to_find(self) -> float | None:
         """From an empty corpus, by whichever of the two targets on fibres is first."""
@@ -148,6 +148,16 @@ class Bench:
                 catchers = self.catchers() | {name: f"{target}/{path.name}"}
                 (self.work / "catchers.json").write_text(json.dumps(catchers))
 
+    def likely_inputs(self, target: str) -> Path:
+        """A folder of those that have a name of their own, or that have caught some bug."""
+        folder, catchers = self.work / "likely", self.catchers().values()
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        for path in (self.tree / "corpus" / target).iterdir():
+            if f"{target}/{path.name}" in catchers or not re.fullmatch("[0-9a-f]{40}", path.name):
+                shutil.copy(path, folder)
+        return folder
+
     def replaying(self, mutant: Mutant | None = None) -> str | None:
         """Tries first the inputs that are known to catch the bug, which spares most of the time."""
         name, corpus = mutant.name if mutant else "", self.tree / "corpus"
@@ -155,15 +165,21 @@ class Bench:
             if path.is_file() and self.input_fails(path.parent.name, path):
                 shutil.copy(path, self.found)
                 return f"{path.parent.name} corpus"
-        for target in sorted(TARGETS, key=lambda target: not name.startswith(target)):
-            if self.fuzzer_fails(target, REPLAY):
+        first = "threads" if mutant and mutant.is_explored else name.partition("-")[0]
+        targets = sorted(TARGETS, key=lambda target: target != first)
+        # A whole corpus takes ten times as long as its likely part.
+        tries = [(target, True) for target in targets[:3] if mutant] + [(t, False) for t in targets]
+        for target, is_likely in tries:
+            inputs = self.likely_inputs(target) if is_likely else corpus / target
+            if self.fuzzer_fails(target, REPLAY, inputs):
                 self.note_catcher(name, target)
                 return f"{target} corpus"
         return None
 
     def searching(self) -> str | None:
         for target in SEARCHING_TARGETS if self.fuzz_seconds > 0 else ():
-            if self.fuzzer_fails(target, f"-max_total_time={self.fuzz_seconds}"):
+            limit = f"-max_total_time={self.fuzz_seconds}"
+            if self.fuzzer_fails(target, limit, self.tree / "corpus" / target):
                 return f"{target} search"
         return None
 
