@@ -299,6 +299,8 @@ void model_release(struct cell_model *cell, const struct step *step)
     if (stays_protected)
         protect(&block, true);
     struct before before = rules_before_call(&block, cell->forks, 0);
+    if (cell->filled_bytes == block.size)
+        rules_note_filled();
     errno = UNRELATED_ERRNO;
     stale_keep(block.address, block.size, false);
     call_releaser(step, &block, cache);

@@ -267,6 +267,14 @@ static void run_describe(const struct step *step)
     }
 }
 
+/* Or the child would be given the same blocks as its parent, in the same order. */
+static void expect_no_order_drawn(void)
+{
+    const struct cache *cache = own_cache();
+    for (uint32_t index = 0; cache != NULL && index < CLASS_COUNT; index++)
+        EXPECT(cache->bins[index].left == 0);
+}
+
 /* The run goes on as the parent or as the child. The program's own handlers may use the heap. */
 static void run_fork(const struct step *step)
 {
@@ -281,6 +289,7 @@ static void run_fork(const struct step *step)
         model.has_lost_threads = true;
         fake_memory_enter_child();
         fake_process.fork_child();
+        expect_no_order_drawn();
         model_enter_child(step);
     } else {
         fake_process.fork_parent();

@@ -44,6 +44,7 @@ struct wiping {
     struct range bytes; /* that its owner may have written; empty for no block */
     unsigned forks;
     unsigned purges;
+    bool is_filled;
 };
 
 static struct tally {
@@ -60,7 +61,9 @@ static struct {
     size_t freed_bytes;  /* of the longest chunk */
     size_t reused_bytes; /* the longest that was asked for, as far as one had been freed */
     size_t peak_bytes;   /* of the footprint, whenever the heap could have taken it for its own */
-    bool may_reserve;    /* M_MMAP_MAX has been 0 */
+    size_t wipes;        /* calls that could give up a large block */
+    size_t needless_purges; /* in those, although no read faults */
+    bool may_reserve;       /* M_MMAP_MAX has been 0 */
 } known;
 
 static struct tally *own_tally(void)
@@ -330,6 +333,17 @@ static void count_own_purge(struct wiping *wiping, uintptr_t start, uintptr_t en
     EXPECT(length >= SHORT_BLOCK_BYTES || wiping->forks != fake_process.forks_begun);
     EXPECT(session.options.check_freed != CHECK_FREED_WHOLE ||
            (session.options.sweep && length + CANARY_BYTES > SWEPT_BLOCK_BYTES));
+    if (session.options.sweep || wiping->forks != fake_process.forks_begun)
+        return;
+    EXPECT(!wiping->is_filled);
+    /* One free in 256 goes by data alone. */
+    known.needless_purges += session.program.page_faults == FAULTS_NEVER;
+    EXPECT(known.needless_purges <= 8 + known.wipes / 16);
+}
+
+void rules_note_filled(void)
+{
+    own_tally()->wiping.is_filled = session.options.canary;
 }
 
 bool rules_can_read_freed(const struct before *before)
@@ -472,7 +486,8 @@ static void note_call(const struct held *old, unsigned forks, size_t size)
     if (size != 0 && size <= power_of_two_above(session.options.heap_size) / 2)
         tally->asked_bytes = size + (has_old ? size / 4 : 0) + rounding_bytes();
     if (has_old && fit_of(old).tier == TIER_LARGE) {
-        tally->wiping = (struct wiping){writable_bytes(old), forks, 0};
+        tally->wiping = (struct wiping){.bytes = writable_bytes(old), .forks = forks};
+        known.wipes++;
         known.freed_bytes = size_max(known.freed_bytes, chunk_bytes(chunk_at(old->address)));
     }
     for (size_t i = 0; i < LENGTH(tallies); i++)

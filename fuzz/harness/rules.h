@@ -29,6 +29,9 @@ void rules_reset(void);
 /* For a call that may give up `old`, which was asked for after so many forks, and that asks for `size`. */
 struct before rules_before_call(const struct held *old, unsigned forks, size_t size);
 
+/* Before a free: every byte of the block holds data. */
+void rules_note_filled(void);
+
 /* One of these follows each call. */
 void rules_after_allocation(const struct before *before, const struct held *block);
 void rules_after_resize(const struct before *before, const struct held *block);

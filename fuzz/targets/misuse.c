@@ -32,6 +32,7 @@
 #define MOST_EXIT_SLEEPS 200U
 #define MAX_CONDITIONS 96U
 #define LONG_SPAN_MS 60000U
+#define SHUFFLE_FOR_GROUPS_OF_16 10U
 #define MIB ((size_t)1 << 20)
 #define MAX_OVERFLOW_BYTES MIB
 
@@ -270,6 +271,26 @@ static void plant_idle_cache(const struct step *step)
     for (unsigned try = 0; try <= step->form * MAX_REUSE_TRIES / 16; try++)
         EXPECT(allocate_alike() != bug.victim.address);
     expect_on_giving_up("double free", bug.victim.address);
+}
+
+/* An attacker expects each block as far from the last as that was from the one before. In shuffled
+ * groups of 16, fewer than one such guess in 20 is right. */
+static void plant_guess_order(const struct step *step)
+{
+    (void)step;
+    only_if(bug.tier == TIER_SMALL && session.options.shuffle >= SHUFFLE_FOR_GROUPS_OF_16 &&
+            session.options.guard_sample == 0 &&
+            block_find(bug.victim.address).slot.stride <= FULL_WAIT_MAX_STRIDE);
+    uintptr_t last = bug.victim.address, distance = 0;
+    unsigned right_guesses = 0;
+    for (unsigned try = 0; try < MAX_REUSE_TRIES; try++) {
+        uintptr_t block = allocate_alike();
+        right_guesses += block - last == distance;
+        distance = block - last;
+        last = block;
+    }
+    EXPECT(right_guesses < MAX_REUSE_TRIES / 4);
+    pass();
 }
 
 static void plant_size_after_free(const struct step *step)
