@@ -14,7 +14,7 @@
 #include "heap/base/zeros.h"
 #include "heap/block/seal.h"
 #include "heap/cache/bins.h"
-#include "heap/cache/cache_list.h"
+#include "heap/cache/explicit_cache.h"
 #include "heap/cache/thread_cache.h"
 #include "inspect/patrol.h"
 #include "sys/thread.h"
@@ -259,9 +259,8 @@ static void plant_idle_cache(const struct step *step)
     fuzzed_malloc_trim(0);
     redoubt_cache_t id = redoubt_cache_create();
     only_if(id != 0);
-    const struct cache *cache = cache_after(NULL);
-    while (cache->id != id)
-        cache = cache_after(cache);
+    struct cache *cache = explicit_enter(id);
+    cache_leave(cache);
     redoubt_cache_free(id, (void *)bug.victim.address);
     for (unsigned laps = 0; !cache_is_empty(cache); laps++) {
         fake_process.now_ms += LONG_SPAN_MS;
