@@ -9,6 +9,7 @@ import argparse
 import math
 import statistics
 import sys
+from collections.abc import Callable
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -135,7 +136,7 @@ def watch(bench: Bench, mutant: Mutant) -> bool:
 
 def run_random(bench: Bench, mutants: list[Mutant], methods: list[str]) -> None:
     """The cheapest check goes first, and the first catch is enough."""
-    checks = [
+    checks: list[tuple[str, Callable[[], str | None]]] = [
         ("fuzzing", bench.replaying),
         ("fuzzing", bench.searching),
         ("tests", bench.tests),
