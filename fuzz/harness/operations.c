@@ -17,6 +17,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#define BUSY_ROUNDS 192U
+
 typedef void cell_action(struct cell_model *cell, const struct step *step, size_t size);
 
 static void on_cells(const struct step *step, unsigned stride, cell_action *action)
@@ -73,7 +75,12 @@ static void run_reallocate(const struct step *step)
 
 static void run_churn(const struct step *step)
 {
+    unsigned mishaps = actor->refusals + actor->interruptions;
+    uint64_t allocations = shared_get(model.allocations);
     on_cells(step, 0, replace);
+    if (shared_get(model.allocations) - allocations >= BUSY_ROUNDS && step->size_step == 0 &&
+        step->allocator == BY_malloc && actor->refusals + actor->interruptions == mishaps)
+        rules_expect_own_bin(&model.cells[step->cell].block);
 }
 
 static void run_inspect(const struct step *step)

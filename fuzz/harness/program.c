@@ -135,7 +135,7 @@ static struct step decode_step(const struct input_step *raw, unsigned thread_cou
                                unsigned version)
 {
     static const unsigned last_operations[FORMAT_VERSION] = {
-        OP_stray_access, OP_stray_access, OP_write_before_calloc, OP_late_write, OP_guess_order};
+        OP_stray_access, OP_stray_access, OP_write_before_calloc, OP_late_write, OP_stuck_fork};
     unsigned operation = raw->operation % (last_operations[version - 1] + 1);
     unsigned variant = raw->variant % 16;
     return (struct step){

@@ -57,7 +57,7 @@ struct input_step {
     X(underflow) X(write_after_free) X(wrong_size) X(wrong_alignment) X(wrong_family)              \
     X(stale_cache) X(stray_access) X(unfreed_overflow) X(unreused_write) X(long_overflow)          \
     X(hopeless_request) X(write_before_calloc) X(late_write) X(vast_request) X(held_lock)      \
-    X(idle_cache) X(guess_order)
+    X(idle_cache) X(guess_order) X(stuck_fork)
 // clang-format on
 
 #define AS_OPERATION(name) OP_##name,

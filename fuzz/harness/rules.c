@@ -14,6 +14,7 @@
 #include "heap/arena/arena_list.h"
 #include "heap/block/validator.h"
 #include "heap/cache/decay.h"
+#include "heap/cache/thread_cache.h"
 
 #include <string.h>
 
@@ -559,6 +560,15 @@ void rules_after_release(const struct before *before, const struct held *block)
     end_call();
     expect_bounded_purge(before, block->size);
     expect_allowance_kept(before, may_be_cached(block->size));
+}
+
+/* A busy thread leaves its arena's shared cache, and so its lock. */
+void rules_expect_own_bin(const struct held *block)
+{
+    struct slot slot;
+    if (can_look() && own_cache() != NULL && session.options.guard_sample == 0 &&
+        session.options.limit == 0 && slot_find(block->address, &slot))
+        EXPECT(own_cache()->bins[slot_class(&slot)].limit != 0);
 }
 
 void rules_after_refusal(void)

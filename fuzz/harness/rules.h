@@ -41,6 +41,9 @@ void rules_after_refusal(void);
 /* Before rules_after_release: whether the block was large, and is still mapped and nobody else's. */
 bool rules_can_read_freed(const struct before *before);
 
+/* After a thread has had many blocks like this from malloc and freed them, undisturbed. */
+void rules_expect_own_bin(const struct held *block);
+
 /* Around mallopt. The second is for a call that took effect, with no other step beside it. */
 void rules_before_tuning(int parameter, int value);
 void rules_after_lone_tuning(int parameter, int value);

@@ -33,6 +33,9 @@
 #define MAX_CONDITIONS 96U
 #define LONG_SPAN_MS 60000U
 #define SHUFFLE_FOR_GROUPS_OF_16 10U
+#define WIDEST_SHUFFLE 40U
+/* Two for each of two calls, which may each come to the gate twice. */
+#define MOST_FORK_SLEEPS 8U
 #define MIB ((size_t)1 << 20)
 #define MAX_OVERFLOW_BYTES MIB
 
@@ -273,23 +276,65 @@ static void plant_idle_cache(const struct step *step)
 }
 
 /* An attacker expects each block as far from the last as that was from the one before. In shuffled
- * groups of 16, fewer than one such guess in 20 is right. */
+ * groups of 16, fewer than one such guess in 20 is right. The widest shuffle scatters large blocks too,
+ * unless the program has left holes that just fit them. */
 static void plant_guess_order(const struct step *step)
 {
-    (void)step;
-    only_if(bug.tier == TIER_SMALL && session.options.shuffle >= SHUFFLE_FOR_GROUPS_OF_16 &&
-            session.options.guard_sample == 0 &&
-            block_find(bug.victim.address).slot.stride <= FULL_WAIT_MAX_STRIDE);
+    bool is_small = bug.tier == TIER_SMALL;
+    only_if(session.options.guard_sample == 0);
+    only_if(is_small ? session.options.shuffle >= SHUFFLE_FOR_GROUPS_OF_16 &&
+                           block_find(bug.victim.address).slot.stride <= FULL_WAIT_MAX_STRIDE
+                     : bug.tier == TIER_LARGE && session.options.shuffle == WIDEST_SHUFFLE &&
+                           session.program.step_count == 1 && step->warm_ups == 0 &&
+                           session.program.page_bytes == PAGE_BYTES &&
+                           bug.victim.alignment <= PAGE_BYTES && bug.victim.size < 32768);
     uintptr_t last = bug.victim.address, distance = 0;
     unsigned right_guesses = 0;
     for (unsigned try = 0; try < MAX_REUSE_TRIES; try++) {
-        uintptr_t block = allocate_alike();
+        uintptr_t block = round_down(allocate_alike(), is_small ? 1 : PAGE_BYTES);
         right_guesses += block - last == distance;
         distance = block - last;
         last = block;
     }
-    EXPECT(right_guesses < MAX_REUSE_TRIES / 4);
+    EXPECT(right_guesses < MAX_REUSE_TRIES / (is_small ? 4 : 2));
     pass();
+}
+
+static void count_sleep(void)
+{
+    EXPECT(bug.sleeps_left-- > 0);
+}
+
+/* Runs a handler of fork's on the storage of another thread. */
+static void run_as(struct thread *other, void (*handler)(void))
+{
+    struct thread own = *sys_thread();
+    *sys_thread() = *other;
+    handler();
+    *other = *sys_thread();
+    *sys_thread() = own;
+}
+
+/* Another thread's fork waits for a lock that this one holds. Calls must end even so, and a free must
+ * be made good after the fork, which a second one shows. The free of a watched block does wait. */
+static void plant_stuck_fork(const struct step *step)
+{
+    only_if(!is_single_threaded() && bug.tier != TIER_SMALL &&
+            !state_is_watched(block_find(bug.victim.address).word));
+    struct thread forker = {.section = NO_SECTION};
+    run_as(&forker, fake_process.fork_prepare);
+    session.times_out = true;
+    session.on_sleep = count_sleep;
+    bug.sleeps_left = MOST_FORK_SLEEPS;
+    size_t alignment = size_min(step->alignment, MIB);
+    uint8_t *block = fuzzed_memalign(alignment, MIB + 1);
+    only_if(block != NULL);
+    EXPECT((uintptr_t)block % alignment == 0 && block[MIB] == 0);
+    call_releaser(step, &bug.victim, 0);
+    session.on_sleep = NULL;
+    run_as(&forker, fake_process.fork_parent);
+    EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
+    expect_on_giving_up("double free", bug.victim.address);
 }
 
 static void plant_size_after_free(const struct step *step)
@@ -526,11 +571,6 @@ static void let_go_in_time(void)
         change_walked_locks(lock_drop);
 }
 
-static void never_let_go(void)
-{
-    EXPECT(bug.sleeps_left-- > 0);
-}
-
 /* Another thread has stopped inside the heap. A step of the patrol must not wait for it. The check at
  * exit must wait a little, and so find an overflow, but must end even if the thread never goes on. */
 static void plant_held_lock(const struct step *step)
@@ -545,7 +585,7 @@ static void plant_held_lock(const struct step *step)
         bug.sleeps_left = MOST_EXIT_SLEEPS * (5 * arena_count() + 1);
     }
     change_walked_locks(lock_take);
-    session.on_sleep = lets_go ? let_go_in_time : never_let_go;
+    session.on_sleep = lets_go ? let_go_in_time : count_sleep;
     (is_step ? patrol_end_step : patrol_at_exit)();
     if (!lets_go)
         pass();
