@@ -188,6 +188,10 @@ bool fake_memory_is_short(void)
 
 static bool refuses_commit(size_t bytes)
 {
+    if (commit_limits.refuses_next) {
+        commit_limits.refuses_next = false;
+        return true;
+    }
     if (commit_limits.call_bytes != 0 && bytes > commit_limits.call_bytes)
         return true;
     if (!fake_memory_is_short())

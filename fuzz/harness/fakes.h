@@ -33,6 +33,7 @@ bool fake_memory_is_missing(uintptr_t start, size_t bytes);
 
 /* What the kernel will commit. A limit of 0 is none. */
 struct commit_limits {
+    bool refuses_next;
     size_t call_bytes;     /* at once, as by default */
     size_t mapping_bytes;  /* of a new mapping in all, as under strict accounting */
     uintptr_t relieved_by; /* the second limit ends when this address is unmapped */

@@ -80,7 +80,7 @@ static void run_churn(const struct step *step)
     on_cells(step, 0, replace);
     if (shared_get(model.allocations) - allocations >= BUSY_ROUNDS && step->size_step == 0 &&
         step->allocator == BY_malloc && actor->refusals + actor->interruptions == mishaps)
-        rules_expect_own_bin(&model.cells[step->cell].block);
+        rules_expect_own_bin(own_cache(), &model.cells[step->cell].block);
 }
 
 static void run_inspect(const struct step *step)

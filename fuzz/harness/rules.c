@@ -13,8 +13,8 @@
 #include "api/start.h"
 #include "heap/arena/arena_list.h"
 #include "heap/block/validator.h"
+#include "heap/cache/cache.h"
 #include "heap/cache/decay.h"
-#include "heap/cache/thread_cache.h"
 
 #include <string.h>
 
@@ -563,12 +563,12 @@ void rules_after_release(const struct before *before, const struct held *block)
 }
 
 /* A busy thread leaves its arena's shared cache, and so its lock. */
-void rules_expect_own_bin(const struct held *block)
+void rules_expect_own_bin(const struct cache *cache, const struct held *block)
 {
     struct slot slot;
-    if (can_look() && own_cache() != NULL && session.options.guard_sample == 0 &&
+    if (can_look() && cache != NULL && session.options.guard_sample == 0 &&
         session.options.limit == 0 && slot_find(block->address, &slot))
-        EXPECT(own_cache()->bins[slot_class(&slot)].limit != 0);
+        EXPECT(cache->bins[slot_class(&slot)].limit != 0);
 }
 
 void rules_after_refusal(void)

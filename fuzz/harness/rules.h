@@ -4,6 +4,8 @@
 
 #include "entry_points.h"
 
+struct cache;
+
 /* What one thread has had the kernel do, ever. */
 struct effort {
     size_t purges; /* of idle pages */
@@ -42,7 +44,7 @@ void rules_after_refusal(void);
 bool rules_can_read_freed(const struct before *before);
 
 /* After a thread has had many blocks like this from malloc and freed them, undisturbed. */
-void rules_expect_own_bin(const struct held *block);
+void rules_expect_own_bin(const struct cache *cache, const struct held *block);
 
 /* Around mallopt. The second is for a call that took effect, with no other step beside it. */
 void rules_before_tuning(int parameter, int value);

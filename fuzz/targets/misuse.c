@@ -664,7 +664,8 @@ static void plant_hopeless_request(const struct step *step)
 }
 
 /* The kernel would commit one page less. If that is all that the machine has, nothing can help. If it
- * is all that is left, then to unmap the victim's segment would. */
+ * is all that is left, then to unmap the victim's segment would. If it refuses just once, the first
+ * remedy does, which ends no quarantine. */
 static void plant_vast_request(const struct step *step)
 {
     size_t page_bytes = session.program.page_bytes, size = 32 * MIB + 8 * page_bytes;
@@ -674,6 +675,14 @@ static void plant_vast_request(const struct step *step)
     if (step->detail & 1) {
         fake_memory_limit_commits((struct commit_limits){.call_bytes = size - page_bytes});
         expect_refusal_to_keep_quarantines(size);
+        pass();
+    }
+    if (step->detail & 2) {
+        only_if(bug.tier == TIER_SMALL);
+        fake_memory_limit_commits((struct commit_limits){.refuses_next = true});
+        EXPECT(fuzzed_malloc(size) != NULL);
+        for (unsigned try = 0; try < MAX_REUSE_TRIES; try++)
+            EXPECT(allocate_alike() != bug.victim.address);
         pass();
     }
     only_if(bug.tier == TIER_LARGE && memory_is_readable(bug.victim.address));
