@@ -2,7 +2,7 @@
 # Sourced after ci/lib.sh by the commands that build the fuzz targets.
 
 # build_fuzzers NAME COMPILER [CMAKE_OPTION...]: builds them, or just $only_fuzzers, in
-# $build_root/NAME/fuzz.
+# $build_root/NAME/fuzz, with $build_jobs compilers or else one for each processor.
 build_fuzzers() {
     local directory=${build_root:?}/$1 compiler=$2
     shift 2
@@ -11,7 +11,8 @@ build_fuzzers() {
     {
         cmake -S "${root:?}" -B "$directory" -DREDOUBT_FUZZ=ON -DCMAKE_C_COMPILER="$compiler" \
             -DCMAKE_BUILD_TYPE=None -DCMAKE_C_FLAGS='-O1 -gline-tables-only' "$@" &&
-            cmake --build "$directory" -j "$(nproc)" --target "${only_fuzzers:-fuzzers}"
+            cmake --build "$directory" -j "${build_jobs:-$(nproc)}" \
+                --target "${only_fuzzers:-fuzzers}"
     } >"$directory/build.log" 2>&1 </dev/null || {
         cat "$directory/build.log" >&2
         die "the build failed"
