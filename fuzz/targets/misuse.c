@@ -668,7 +668,8 @@ static void plant_hopeless_request(const struct step *step)
  * remedy does, which ends no quarantine. */
 static void plant_vast_request(const struct step *step)
 {
-    size_t page_bytes = session.program.page_bytes, size = 32 * MIB + 8 * page_bytes;
+    size_t page_bytes = session.program.page_bytes;
+    size_t size = 64 * MIB + 8 * page_bytes; /* which no segment can hold */
     only_if(session.options.limit == 0 && session.program.address_limit_bytes == SIZE_MAX &&
             fake_memory_mapped_bytes() < 1024 * MIB);
     call_releaser(step, &bug.victim, 0);
