@@ -1,7 +1,7 @@
 #include "inspect/patrol_live.h"
 
 #include "heap/block/owned_pages.h"
-#include "heap/block/small.h"
+#include "heap/block/wide.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/cache_pause.h"
 #include "inspect/patrol_work.h"
@@ -100,6 +100,17 @@ uintptr_t patrol_seals(struct cursor *cursor, int64_t *work, enum patience patie
     return block;
 }
 
+/* A load could miss a claim whose wipe the look has seen. A swap cannot: it follows the claim and fails, or
+ * releases the look to it. */
+static bool is_unclaimed(const struct block *block)
+{
+    uint64_t word = block->word;
+    return block->tier == TIER_SMALL
+               ? compare_swap_acq_rel(block->slot.state, &(uint16_t){(uint16_t)word},
+                                      (uint16_t)word)
+               : compare_swap_acq_rel(wide_state(block), &word, block->word);
+}
+
 static bool is_live_and_broken(uintptr_t suspect, struct seal *seal)
 {
     struct block block = block_find(suspect);
@@ -107,7 +118,7 @@ static bool is_live_and_broken(uintptr_t suspect, struct seal *seal)
         return false;
     *seal = block_seal(&block);
     return (block.tier == TIER_SMALL ? seal_is_broken(*seal) : owned_pages_show_damage(*seal)) &&
-           block_find(suspect).word == block.word;
+           is_unclaimed(&block);
 }
 
 /* Between fork's handlers the other threads cannot be paused. In a pause without a barrier, each may still
