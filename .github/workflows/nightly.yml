@@ -23,6 +23,7 @@ jobs:
           - { name: fuzz, command: ci/fuzz 7200 }
           - { name: proofs, command: ci/prove }
           - { name: explore, command: ci/explore --deep }
+          - { name: memory orders, command: ci/explore --weaken '*' }
           - { name: coverage, command: ci/coverage }
           - { name: mutate, command: ci/mutate }
           - { name: platforms, command: ci/platforms }

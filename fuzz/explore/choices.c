@@ -41,12 +41,17 @@ static bool succeeds(pid_t child)
     return status == 0;
 }
 
+void *choices_share(size_t bytes)
+{
+    void *shared = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    EXPECT(shared != MAP_FAILED);
+    return shared;
+}
+
 bool choices_search(void (*program)(void), const char *only_schedule)
 {
     if (search == NULL)
-        search =
-            mmap(NULL, sizeof *search, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    EXPECT(search != MAP_FAILED);
+        search = choices_share(sizeof *search);
     search->schedule_count = search->turn_count = 0;
     replayed = only_schedule;
     fflush(stdout);
@@ -68,7 +73,7 @@ void choices_print_failed_schedule(void)
 {
     for (unsigned i = 0; i < search->turn_count; i++)
         printf("%s%u:%u", i > 0 ? "," : "", search->turns[i].choice, search->turns[i].taken);
-    puts(search->turn_count == 0 ? "0:0" : "");
+    fputs(search->turn_count == 0 ? "0:0" : "", stdout);
 }
 
 static unsigned take_named_turn(unsigned choice, unsigned count)

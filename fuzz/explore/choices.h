@@ -5,6 +5,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* Runs `program` once for each schedule, or only for the one named. False at the first that fails. */
@@ -17,6 +18,9 @@ unsigned choose(unsigned count, bool is_affordable);
 bool choices_are_replayed(void);
 /* Ends a schedule that has passed. */
 _Noreturn void choices_end_schedule(void);
+
+/* Maps zeros that later schedules share with the caller. */
+void *choices_share(size_t bytes);
 
 /* What `look` would return if it ran now. It runs in a copy of the process. */
 uintptr_t foresee(uintptr_t (*look)(void));

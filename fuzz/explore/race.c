@@ -17,6 +17,8 @@
 static struct {
     struct bounds bounds;
     struct bounds spent;
+    unsigned depth;
+    unsigned stale_stores;
     job *jobs[RACE_MAX_THREADS]; /* those that have not ended */
     job *handler;                /* until it runs */
     bool is_racing;
@@ -49,6 +51,11 @@ static unsigned list_ready(unsigned ready[RACE_MAX_THREADS], bool may_go_on)
     return count;
 }
 
+static bool may_go_deeper(void)
+{
+    return threads.spent.preemptions + threads.stale_stores < threads.depth;
+}
+
 void sys_schedule_point(void)
 {
     if (++threads.points > MAX_POINTS)
@@ -63,7 +70,8 @@ void sys_schedule_point(void)
     }
     unsigned ready[RACE_MAX_THREADS];
     unsigned count = list_ready(ready, true);
-    unsigned taken = choose(count, threads.spent.preemptions < threads.bounds.preemptions);
+    unsigned taken = choose(count, threads.spent.preemptions < threads.bounds.preemptions &&
+                                       (threads.stale_stores == 0 || may_go_deeper()));
     if (taken == 0)
         return;
     threads.spent.preemptions++;
@@ -97,13 +105,26 @@ void schedule_sleep(uint32_t microseconds)
         fibre_switch(ready[choose(count, true)]);
 }
 
-static bool misses(bool was_missed)
+static bool choose_to_miss(bool was_missed, bool is_stale)
 {
-    if (choose(2, was_missed || threads.spent.late_stores < threads.bounds.late_stores) == 0)
+    bool is_affordable =
+        threads.spent.late_stores < threads.bounds.late_stores && (!is_stale || may_go_deeper());
+    if (choose(2, was_missed || is_affordable) == 0)
         return false;
     threads.spent.late_stores += !was_missed;
+    threads.stale_stores += !was_missed && is_stale;
     narrate("misses a store", true);
     return true;
+}
+
+static bool misses(bool was_missed)
+{
+    return choose_to_miss(was_missed, false);
+}
+
+static bool misses_flushed(bool was_missed)
+{
+    return choose_to_miss(was_missed, true);
 }
 
 static void run_jobs(void)
@@ -117,12 +138,14 @@ static void run_jobs(void)
     }
 }
 
-void race_open(struct bounds bounds)
+void race_open(struct bounds bounds, unsigned depth, unsigned thread_count)
 {
     threads.bounds = bounds;
+    threads.depth = depth;
     store_buffers_open(misses);
+    store_buffers_ask_of_flushed(misses_flushed);
     fibres_set_single_threaded(false);
-    for (unsigned index = 0; index < RACE_MAX_THREADS; index++)
+    for (unsigned index = 0; index < thread_count; index++)
         fibre_start(index, run_jobs);
 }
 
@@ -132,14 +155,18 @@ void on_thread(unsigned index, job *job)
     fibre_switch(index);
 }
 
-void race(job *first, job *second, job *third)
+void race_all(job *const jobs[RACE_MAX_THREADS])
 {
-    threads.jobs[0] = first;
-    threads.jobs[1] = second;
-    threads.jobs[2] = third;
+    for (unsigned index = 0; index < RACE_MAX_THREADS; index++)
+        threads.jobs[index] = jobs[index];
     threads.is_racing = true;
     schedule_another();
     threads.is_racing = false;
+}
+
+void race(job *first, job *second, job *third)
+{
+    race_all((job *[RACE_MAX_THREADS]){first, second, third});
 }
 
 void interrupt(job *interrupted, job *handler)

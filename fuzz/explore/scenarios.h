@@ -6,6 +6,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#define SCENARIO_THREADS 3U
+
 struct scenario {
     const char *name;
     void (*run)(size_t size);

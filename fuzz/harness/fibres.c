@@ -71,9 +71,9 @@ void fibre_switch(unsigned index)
     actors[process.running].interruptions++;
     if (index != 0 && index != ENGINE)
         fibres_set_single_threaded(false);
-    store_buffers_switch(index);
     if (index == ENGINE)
         store_buffers_land_all();
+    store_buffers_switch(index);
     process.running = index;
     actor = &actors[index];
     if (__sanitizer_start_switch_fiber != NULL)
@@ -101,7 +101,7 @@ bool fibre_is_runnable(unsigned index)
     return fibre_is_alive(index) && !fibre_waits(index);
 }
 
-/* To start a thread orders all that came before, so a lone thread's stores need no buffer. */
+/* To start a thread orders all that came before, so a lone thread's stores need no history. */
 void fibres_set_single_threaded(bool is_single)
 {
     process.is_single_threaded = (char)is_single;
@@ -150,7 +150,7 @@ void fibres_reset(void)
 void threads_system_call(void)
 {
     sys_schedule_point();
-    store_buffers_land_own();
+    store_buffers_settle();
 }
 
 bool threads_vanish(void)
@@ -170,6 +170,7 @@ void threads_abandon(void)
 void sys_wait(uint32_t *word, uint32_t expected)
 {
     sys_schedule_point();
+    store_buffers_see(word, sizeof *word);
     if (*word != expected)
         return;
     SELF->waits_on = word;
@@ -178,6 +179,7 @@ void sys_wait(uint32_t *word, uint32_t expected)
 
 void sys_wait_ms(uint32_t *word, uint32_t expected, uint64_t milliseconds)
 {
+    store_buffers_see(word, sizeof *word);
     if (*word == expected)
         sys_sleep_us((uint32_t)milliseconds * 1000);
 }

@@ -1,5 +1,6 @@
-/* Memory holds what has landed, and over that the running thread's buffer. So the allocator runs on
- * real memory, and a switch takes one buffer out and puts another in. */
+/* Memory holds the newest stores, and a history holds the bytes that each replaced. For an access
+ * that misses some, they are taken out of memory, and the next access puts them back. So the
+ * allocator runs on real memory, and a store that misses another ends up beneath it. */
 #include "store_buffers.h"
 
 #include "fakes.h"
@@ -10,185 +11,236 @@
 
 #include <string.h>
 
-#define BUFFER_STORES 64U /* one bit of a word for each */
-#define STORE_MAX_BYTES 16U
-/* Of a longer copy or fill, only this much at each end is buffered. */
-#define END_BYTES 64U
-#define FILTER_LENGTH 1024U
-/* Written out here, so that a change to the heap's constant cannot move it. */
+/* An access is cut into aligned cells. A mask has a bit for each byte of one. */
+#define CELL_BYTES 16U
+/* Of a longer copy or fill, only this much at each end is modelled. */
+#define END_BYTES 128U
+#define HISTORY_STORES 1024U
+/* One access adds fewer than these, and must not overwrite a store that it has taken out. */
+#define SPARE_STORES 32U
+#define CHAIN_COUNT 512U
+#define MAX_MISSES 64U /* by one access */
 
 #define UNCHECKED __attribute__((no_sanitize("address", "undefined")))
 
+/* Time counts stores, from 1. A view has a time for each thread, and knows all that it knew then. */
+struct view {
+    uint32_t times[MAX_THREADS];
+};
+
 struct store {
-    uintptr_t start;
-    uint64_t last_meeting;
-    uint8_t bytes; /* 0 for store_buffers_release */
-    bool is_release;
-    bool was_missed;
-    /* What memory does not hold: the old bytes while its thread runs, and otherwise the new. */
-    uint8_t other[STORE_MAX_BYTES];
+    uintptr_t cell;
+    uint32_t older; /* the time of the next store in its chain, which is in modification order */
+    uint16_t mask;
+    uint8_t missed_by; /* a bit for each thread */
+    uint8_t thread : 3;
+    bool is_update : 1;
+    bool has_landed : 1;
+    uint8_t other[CELL_BYTES];     /* the old bytes, or while it is taken out the new */
+    uint32_t seen_at[MAX_THREADS]; /* when each thread made it or first read it, or 0 */
+    struct view released;          /* what an acquire of it learns */
 };
 
-struct buffer {
-    unsigned count;
-    struct store stores[BUFFER_STORES];
+_Static_assert(MAX_THREADS <= 8, "a store has a bit for each thread");
+
+enum access_kind {
+    LOAD,
+    ACQUIRING_LOAD,
+    LOAD_OF_NEWEST,
+    STORE,
 };
 
-static struct buffer buffers[MAX_THREADS + 1];
+static struct store history[HISTORY_STORES + SPARE_STORES];
 
 static struct {
     bool (*misses)(bool was_missed);
+    bool (*misses_flushed)(bool was_missed);
     bool is_enabled;
-    bool buffers_own;  /* the running thread's stores */
-    bool hides_others; /* some other thread's buffer may hold a store */
-    struct buffer *own;
-    uintptr_t next_release;
-    uint64_t meetings;
-    bool filter[FILTER_LENGTH]; /* by address: false where other threads have no store */
+    bool is_active; /* for the running thread */
+    bool has_news;  /* there may be a store that it does not know */
+    unsigned thread;
+    uint32_t now;
+    uint32_t horizon;    /* the stores up to this time have landed, and are forgotten */
+    uintptr_t announced; /* an atomic operation's place, which its trace must pass over */
+    unsigned miss_count;
+    struct miss {
+        struct store *store;
+        unsigned mask;
+    } missed[MAX_MISSES]; /* what is taken out, the newest first */
+    uint32_t last_stores[MAX_THREADS];
+    uint32_t last_flushes[MAX_THREADS];
+    struct view views[MAX_THREADS];
+    uint32_t chains[CHAIN_COUNT]; /* by cell: the time of the newest store */
 } memory;
 
-static UNCHECKED bool *filter_at(uintptr_t address)
+static UNCHECKED struct store *store_at(uint32_t time)
 {
-    return &memory.filter[address / STORE_MAX_BYTES % FILTER_LENGTH];
+    return &history[time % LENGTH(history)];
 }
 
-static UNCHECKED bool overlaps(const struct store *store, uintptr_t start, size_t bytes)
+static UNCHECKED uint32_t *chain_of(uintptr_t cell)
 {
-    return store->bytes != 0 && store->start < start + bytes && start < store->start + store->bytes;
+    return &memory.chains[(cell * 0x9e3779b97f4a7c15U >> 40) % CHAIN_COUNT];
 }
 
-static UNCHECKED void exchange(struct store *store)
+static UNCHECKED unsigned mask_of(uintptr_t cell, uintptr_t start, size_t bytes)
 {
-    uint8_t *place = (uint8_t *)store->start;
-    for (unsigned i = 0; i < store->bytes; i++) {
+    size_t first = start > cell ? start - cell : 0;
+    size_t end = start + bytes < cell + CELL_BYTES ? start + bytes - cell : CELL_BYTES;
+    return (1U << end) - (1U << first);
+}
+
+#define EACH_BYTE(i, mask)                                                                         \
+    for (unsigned rest = (mask), i; rest != 0 && ((i) = __builtin_ctz(rest), true);                \
+         rest &= rest - 1)
+
+static UNCHECKED void exchange(struct miss miss)
+{
+    uint8_t *place = (uint8_t *)miss.store->cell;
+    EACH_BYTE(i, miss.mask)
+    {
         uint8_t held = place[i];
-        place[i] = store->other[i];
-        store->other[i] = held;
+        place[i] = miss.store->other[i];
+        miss.store->other[i] = held;
     }
 }
 
-static void take_out(struct buffer *buffer)
+static UNCHECKED bool changed_anything(const struct store *store, unsigned mask)
 {
-    for (unsigned i = buffer->count; i-- > 0;)
-        exchange(&buffer->stores[i]);
-}
-
-static void put_in(struct buffer *buffer)
-{
-    for (unsigned i = 0; i < buffer->count; i++)
-        exchange(&buffer->stores[i]);
-}
-
-static uint64_t bit(unsigned index)
-{
-    return (uint64_t)1 << index;
-}
-
-/* Adds the stores that must land before the chosen ones. */
-static UNCHECKED uint64_t with_predecessors(const struct buffer *buffer, uint64_t chosen)
-{
-    for (unsigned i = buffer->count; i-- > 0;) {
-        const struct store *store = &buffer->stores[i];
-        if ((chosen & bit(i)) == 0)
-            continue;
-        if (store->is_release)
-            return chosen | (bit(i) - 1);
-        for (unsigned earlier = 0; earlier < i; earlier++)
-            chosen |= overlaps(&buffer->stores[earlier], store->start, store->bytes) * bit(earlier);
+    EACH_BYTE(i, mask)
+    {
+        if (((const uint8_t *)store->cell)[i] != store->other[i])
+            return true;
     }
-    return chosen;
+    return false;
 }
 
-static UNCHECKED void land(struct buffer *buffer, uint64_t chosen)
+/* Real threads call this too, so it stores nothing unless the model is active. */
+UNCHECKED void store_buffers_settle(void)
 {
-    if (chosen == 0)
+    if (!memory.is_active)
         return;
-    chosen = with_predecessors(buffer, chosen);
-    bool is_own = buffer == memory.own;
-    if (!is_own)
-        take_out(memory.own);
-    unsigned kept = 0;
-    for (unsigned i = 0; i < buffer->count; i++) {
-        if ((chosen & bit(i)) == 0)
-            buffer->stores[kept++] = buffer->stores[i];
-        else if (!is_own)
-            exchange(&buffer->stores[i]);
-    }
-    buffer->count = kept;
-    if (!is_own)
-        put_in(memory.own);
+    while (memory.miss_count > 0)
+        exchange(memory.missed[--memory.miss_count]);
+    memory.announced = 0;
+    if (memory.now - memory.horizon > HISTORY_STORES)
+        memory.horizon = memory.now - HISTORY_STORES;
 }
 
-#define LAND_IF(buffer, store, condition)                                                          \
-    do {                                                                                           \
-        uint64_t chosen = 0;                                                                       \
-        for (unsigned index = 0; index < (buffer)->count; index++) {                               \
-            const struct store *(store) = &(buffer)->stores[index];                                \
-            chosen |= (condition) ? bit(index) : 0;                                                \
-        }                                                                                          \
-        land(buffer, chosen);                                                                      \
-    } while (false)
-
-/* The running thread is about to touch a range. Each of another thread's stores to it, the newest
- * first, lands or is missed. */
-static UNCHECKED void meet(uintptr_t start, size_t bytes)
+static UNCHECKED bool is_known(const struct store *store)
 {
-    uint64_t meeting = ++memory.meetings;
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++) {
-        for (unsigned i = buffer != memory.own ? buffer->count : 0; i-- > 0;) {
-            struct store *store = &buffer->stores[i];
-            if (!overlaps(store, start, bytes) || store->last_meeting == meeting)
-                continue;
-            store->last_meeting = meeting;
-            if (memory.misses(store->was_missed)) {
-                store->was_missed = true;
-            } else {
-                land(buffer, bit(i));
-                i = buffer->count;
-            }
+    const struct view *view = &memory.views[memory.thread];
+    bool is_known = store->has_landed || store->seen_at[memory.thread] != 0;
+    for (unsigned thread = 0; thread < MAX_THREADS; thread++)
+        is_known |= store->seen_at[thread] != 0 && store->seen_at[thread] <= view->times[thread];
+    return is_known;
+}
+
+/* Only a release that is yet to come passes this on. */
+static UNCHECKED void see(struct store *store)
+{
+    if (store->seen_at[memory.thread] == 0)
+        store->seen_at[memory.thread] = memory.now + 1;
+}
+
+static UNCHECKED void look_for_news(void)
+{
+    memory.has_news = false;
+    for (unsigned thread = 0; memory.is_active && thread < MAX_THREADS; thread++)
+        memory.has_news |= thread != memory.thread && memory.last_stores[thread] > memory.horizon &&
+                           memory.last_stores[thread] > memory.views[memory.thread].times[thread];
+}
+
+/* Returns whether it has learnt of another thread. */
+static UNCHECKED bool join(struct view *view, const struct view *other)
+{
+    bool has_learnt = false;
+    for (unsigned thread = 0; thread < MAX_THREADS; thread++) {
+        if (other->times[thread] > view->times[thread]) {
+            view->times[thread] = other->times[thread];
+            has_learnt |= thread != memory.thread;
         }
     }
+    return has_learnt;
 }
 
-static UNCHECKED ALWAYS_INLINE void before_load(uintptr_t start, size_t bytes)
+/* Nothing comes between an update and the store that it has read. */
+static UNCHECKED bool try_miss(struct store *store, unsigned mask, enum access_kind kind)
 {
-    if (UNLIKELY(memory.hides_others) &&
-        (bytes > STORE_MAX_BYTES || *filter_at(start) || *filter_at(start + bytes - 1)))
-        meet(start, bytes);
+    bool is_flushed =
+        store->is_update || store->seen_at[store->thread] <= memory.last_flushes[store->thread];
+    if (kind == LOAD_OF_NEWEST || (kind == STORE && store->is_update) ||
+        memory.miss_count == MAX_MISSES ||
+        !(is_flushed ? memory.misses_flushed : memory.misses)(store->missed_by != 0))
+        return false;
+    store->missed_by |= 1U << memory.thread;
+    exchange(memory.missed[memory.miss_count++] = (struct miss){store, mask});
+    return true;
 }
 
-static UNCHECKED void push(uintptr_t start, size_t bytes, bool is_release)
+/* Goes back through the stores to some bytes of a cell, until the running thread knows or sees one
+ * for each byte. Returns the last that it came to, or NULL for one that is forgotten. */
+static UNCHECKED struct store *meet(uintptr_t cell, unsigned mask, enum access_kind kind)
 {
-    struct buffer *own = memory.own;
-    if (own->count == BUFFER_STORES) {
-        own->count = BUFFER_STORES / 2;
-        memcpy(own->stores, own->stores + own->count, own->count * sizeof *own->stores);
+    for (uint32_t time = *chain_of(cell); time > memory.horizon; time = store_at(time)->older) {
+        struct store *store = store_at(time);
+        unsigned shared = store->cell == cell ? store->mask & mask : 0;
+        if (shared == 0)
+            continue;
+        if (!is_known(store)) {
+            /* To read the same value from an older store leaves more to choose later. */
+            if ((kind == LOAD && !changed_anything(store, shared)) || try_miss(store, shared, kind))
+                continue;
+            see(store);
+        }
+        mask &= ~shared;
+        if (mask == 0 || kind == STORE)
+            return store;
     }
-    struct store *store = &own->stores[own->count++];
-    *store = (struct store){start, .bytes = (uint8_t)bytes, .is_release = is_release};
-    for (size_t i = 0; i < bytes; i++)
-        store->other[i] = ((const uint8_t *)start)[i];
+    return NULL;
 }
 
-static UNCHECKED NEVER_INLINE void buffer_store(uintptr_t start, size_t bytes)
+/* Records the store that comes next, beneath any that it misses. */
+static UNCHECKED struct store *record(uintptr_t cell, unsigned mask, bool is_update)
 {
-    if (!fake_memory_spans(start))
+    unsigned miss_count = memory.miss_count;
+    if (memory.has_news && !is_update)
+        meet(cell, mask, STORE);
+    uint32_t *link = memory.miss_count > miss_count
+                         ? &memory.missed[memory.miss_count - 1].store->older
+                         : chain_of(cell);
+    struct store *store = store_at(++memory.now);
+    *store = (struct store){cell, *link, (uint16_t)mask, .thread = memory.thread,
+                            .is_update = is_update};
+    *link = memory.last_stores[memory.thread] = store->seen_at[memory.thread] = memory.now;
+    EACH_BYTE(i, mask)
+    store->other[i] = ((const uint8_t *)cell)[i];
+    return store;
+}
+
+static UNCHECKED void access_plainly(uintptr_t start, size_t bytes, enum access_kind kind)
+{
+    if (bytes == 0 || !fake_memory_spans(start) || (kind == LOAD && !memory.has_news))
         return;
-    before_load(start, bytes);
-    bool is_release = start == memory.next_release;
-    if (is_release)
-        memory.next_release = 0;
-    for (size_t offset = 0; offset < bytes; offset += STORE_MAX_BYTES) {
-        if (offset == END_BYTES)
-            offset = size_max(offset, bytes - END_BYTES);
-        push(start + offset, size_min(STORE_MAX_BYTES, bytes - offset), is_release);
+    uintptr_t first = start & -(uintptr_t)CELL_BYTES, end = start + bytes;
+    for (uintptr_t cell = first; cell < end; cell += CELL_BYTES) {
+        if (cell == first + END_BYTES && end - cell > END_BYTES)
+            cell = (end - END_BYTES) & -(uintptr_t)CELL_BYTES;
+        if (kind == STORE)
+            record(cell, mask_of(cell, start, bytes), false);
+        else
+            meet(cell, mask_of(cell, start, bytes), kind);
     }
 }
 
-static UNCHECKED ALWAYS_INLINE void before_store(uintptr_t start, size_t bytes)
+static UNCHECKED NEVER_INLINE void trace(uintptr_t start, size_t bytes, enum access_kind kind)
 {
-    if (UNLIKELY(memory.buffers_own))
-        buffer_store(start, bytes);
+    if (start == memory.announced) {
+        memory.announced = 0;
+    } else if (fake_memory_spans(start)) {
+        store_buffers_settle();
+        access_plainly(start, bytes, kind);
+    }
 }
 
 /* The compiler calls these before each of the allocator's loads and stores, atomic or plain. */
@@ -196,11 +248,13 @@ static UNCHECKED ALWAYS_INLINE void before_store(uintptr_t start, size_t bytes)
 #define TRACE(bytes)                                                                               \
     UNCHECKED void __sanitizer_cov_load##bytes(const void *place)                                  \
     {                                                                                              \
-        before_load((uintptr_t)place, bytes);                                                      \
+        if (UNLIKELY(memory.has_news))                                                             \
+            trace((uintptr_t)place, bytes, LOAD);                                                  \
     }                                                                                              \
     UNCHECKED void __sanitizer_cov_store##bytes(const void *place)                                 \
     {                                                                                              \
-        before_store((uintptr_t)place, bytes);                                                     \
+        if (UNLIKELY(memory.is_active))                                                            \
+            trace((uintptr_t)place, bytes, STORE);                                                 \
     }
 TRACE(1)
 TRACE(2)
@@ -209,93 +263,154 @@ TRACE(8)
 TRACE(16)
 // NOLINTEND(bugprone-reserved-identifier)
 
+/* A move within its own bytes reads the newest, since no store can be taken out twice. */
+static void before_copy(uintptr_t to, uintptr_t from, size_t bytes)
+{
+    if (!memory.is_active)
+        return;
+    store_buffers_settle();
+    access_plainly(from, bytes, from < to + bytes && to < from + bytes ? LOAD_OF_NEWEST : LOAD);
+    access_plainly(to, bytes, STORE);
+}
+
 void *traced_memset(void *to, int value, size_t bytes)
 {
-    before_store((uintptr_t)to, bytes);
-    return memset(to, value, bytes);
+    before_copy((uintptr_t)to, 0, bytes);
+    memset(to, value, bytes);
+    store_buffers_settle();
+    return to;
 }
 
 void *traced_memmove(void *to, const void *from, size_t bytes)
 {
-    before_load((uintptr_t)from, bytes);
-    before_store((uintptr_t)to, bytes);
-    return memmove(to, from, bytes);
+    before_copy((uintptr_t)to, (uintptr_t)from, bytes);
+    memmove(to, from, bytes);
+    store_buffers_settle();
+    return to;
 }
 
 void *traced_memcpy(void *to, const void *from, size_t bytes)
 {
-    before_load((uintptr_t)from, bytes);
-    before_store((uintptr_t)to, bytes);
-    return memcpy(to, from, bytes);
+    before_copy((uintptr_t)to, (uintptr_t)from, bytes);
+    memcpy(to, from, bytes);
+    store_buffers_settle();
+    return to;
 }
 
-/* An operation that also reads goes straight to memory, as does a store to a static variable. */
-void sys_announce_write(const void *place, size_t bytes, int order, bool also_reads)
+/* Atomic operations. Each lies within one cell, which may be a static variable's. */
+
+static UNCHECKED uintptr_t cell_of(const void *place)
 {
-    if (!memory.buffers_own)
-        return;
-    bool releases =
-        order == __ATOMIC_RELEASE || order == __ATOMIC_ACQ_REL || order == __ATOMIC_SEQ_CST;
-    if (!also_reads && fake_memory_spans((uintptr_t)place)) {
-        memory.next_release = releases ? (uintptr_t)place : 0;
-        return;
+    return (uintptr_t)place & -(uintptr_t)CELL_BYTES;
+}
+
+static UNCHECKED const struct store *
+read_atomically(const struct atomic_site *site, const void *place, size_t bytes, bool is_newest)
+{
+    store_buffers_settle();
+    bool acquires = site->order == __ATOMIC_ACQUIRE || site->order == __ATOMIC_ACQ_REL;
+    enum access_kind kind = is_newest ? LOAD_OF_NEWEST : acquires ? ACQUIRING_LOAD : LOAD;
+    const struct store *store =
+        meet(cell_of(place), mask_of(cell_of(place), (uintptr_t)place, bytes), kind);
+    if (acquires && store != NULL && join(&memory.views[memory.thread], &store->released)) {
+        if (site->has_acquired != NULL)
+            *site->has_acquired = true;
+        if (memory.miss_count == 0) /* or the next load must put them back */
+            look_for_news();
     }
-    before_load((uintptr_t)place, bytes);
-    LAND_IF(memory.own, store, releases || overlaps(store, (uintptr_t)place, bytes));
+    return store;
+}
+
+UNCHECKED void sys_announce_load(const struct atomic_site *site, const void *place, size_t bytes)
+{
+    if (!memory.has_news)
+        return;
+    read_atomically(site, place, bytes, false);
+    memory.announced = memory.has_news ? (uintptr_t)place : 0;
+}
+
+/* An update passes on the release that it reads, whatever its own order. */
+UNCHECKED void sys_announce_write(const struct atomic_site *site, const void *place, size_t bytes,
+                                  bool also_reads, const void *expected)
+{
+    if (!memory.is_active)
+        return;
+    store_buffers_settle();
+    const struct store *read = also_reads ? read_atomically(site, place, bytes, true) : NULL;
+    if (expected != NULL && memcmp(place, expected, bytes) != 0)
+        return;
+    struct store *store =
+        record(cell_of(place), mask_of(cell_of(place), (uintptr_t)place, bytes), also_reads);
+    if (read != NULL)
+        store->released = read->released;
+    if (site->order == __ATOMIC_RELEASE || site->order == __ATOMIC_ACQ_REL) {
+        join(&store->released, &memory.views[memory.thread]);
+        store->released.times[memory.thread] = memory.now;
+        if (also_reads)
+            memory.last_flushes[memory.thread] = memory.now;
+        if (site->has_released != NULL)
+            *site->has_released = true;
+    }
+    memory.announced = also_reads ? 0 : (uintptr_t)place; /* the compiler traces no update */
 }
 
 void store_buffers_release(const void *object)
 {
-    if (memory.buffers_own)
-        push((uintptr_t)object, 0, true);
+    sys_announce_write(&(struct atomic_site){.order = __ATOMIC_RELEASE}, object, 1, true, NULL);
 }
 
 void store_buffers_acquire(const void *object)
 {
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++) {
-        if (buffer != memory.own)
-            LAND_IF(buffer, store, store->start == (uintptr_t)object);
-    }
+    if (memory.is_active)
+        read_atomically(&(struct atomic_site){.order = __ATOMIC_ACQUIRE}, object, 1, true);
 }
 
-void store_buffers_land_own(void)
+void store_buffers_see(const void *place, size_t bytes)
 {
-    if (memory.buffers_own)
-        memory.own->count = 0;
+    if (memory.is_active)
+        read_atomically(&(struct atomic_site){.order = __ATOMIC_RELAXED}, place, bytes, true);
 }
 
-/* A store that has been missed goes last, over those that passed it. */
 void store_buffers_land_all(void)
 {
-    if (memory.misses == NULL)
+    if (!memory.is_active)
         return;
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++) {
-        unsigned timely = 0;
-        while (timely < buffer->count && !buffer->stores[timely].was_missed)
-            timely++;
-        LAND_IF(buffer, store, store < buffer->stores + timely);
+    store_buffers_settle();
+    memory.horizon = memory.now;
+    memory.has_news = false;
+}
+
+UNCHECKED void store_buffers_land_in(uintptr_t start, size_t bytes)
+{
+    if (!memory.is_active)
+        return;
+    store_buffers_settle();
+    for (uint32_t time = memory.now; time > memory.horizon; time--) {
+        struct store *store = store_at(time);
+        if (store->cell < start + bytes && start < store->cell + CELL_BYTES)
+            store->has_landed = true;
     }
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++)
-        LAND_IF(buffer, store, store != NULL);
-    memory.hides_others = false;
 }
 
-void store_buffers_land_in(uintptr_t start, size_t bytes)
+UNCHECKED void store_buffers_wait(void)
 {
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++)
-        LAND_IF(buffer, store, overlaps(store, start, bytes));
-}
-
-void store_buffers_wait(void)
-{
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++)
-        LAND_IF(buffer, store, store->was_missed);
+    if (!memory.has_news)
+        return;
+    store_buffers_settle();
+    for (uint32_t time = memory.now; time > memory.horizon; time--) {
+        if ((store_at(time)->missed_by >> memory.thread & 1) != 0)
+            see(store_at(time));
+    }
 }
 
 void store_buffers_open(bool (*misses)(bool was_missed))
 {
-    memory.misses = misses;
-    memory.own = &buffers[MAX_THREADS];
+    memory.misses = memory.misses_flushed = misses;
+}
+
+void store_buffers_ask_of_flushed(bool (*misses)(bool was_missed))
+{
+    memory.misses_flushed = misses;
 }
 
 void store_buffers_enable(bool is_enabled)
@@ -305,21 +420,10 @@ void store_buffers_enable(bool is_enabled)
 
 void store_buffers_switch(unsigned thread)
 {
-    if (memory.misses == NULL)
-        return;
-    take_out(memory.own);
-    memory.own = &buffers[thread];
-    put_in(memory.own);
-    memory.buffers_own = memory.is_enabled && thread < MAX_THREADS;
-    memory.hides_others = false;
-    memset(memory.filter, 0, sizeof memory.filter);
-    for (struct buffer *buffer = buffers; buffer < buffers + MAX_THREADS; buffer++) {
-        for (unsigned i = 0; buffer != memory.own && i < buffer->count; i++) {
-            const struct store *store = &buffer->stores[i];
-            *filter_at(store->start) = *filter_at(store->start + store->bytes - 1) = true;
-            memory.hides_others = true;
-        }
-    }
+    store_buffers_settle();
+    memory.thread = thread;
+    memory.is_active = memory.misses != NULL && memory.is_enabled && thread < MAX_THREADS;
+    look_for_news();
 }
 
 void store_buffers_reset(void)

@@ -1,9 +1,9 @@
-/* Weak memory for fibres; docs/fuzzing.md says what it covers.
+/* Weak memory for fibres; fuzz/explore/README.md says what it covers.
  *
- * Each store waits in its thread's buffer, where only that thread sees it, until it lands. Stores
- * land in any order, except that a store follows earlier ones to the same bytes, and a release
- * follows all earlier ones. Nothing is decided until it matters: when another thread touches the
- * bytes, the schedule says whether the store lands first or is missed. */
+ * A thread knows the stores that it has made or read, and all that a release knew which it has
+ * acquired. Nothing else is decided until it matters: when the thread touches the bytes of a store
+ * that it does not know, the schedule says whether it sees that store or misses it. A store that
+ * has landed is known to all. */
 #pragma once
 
 #include <stdbool.h>
@@ -12,16 +12,22 @@
 
 /* Until this, every function here does nothing. `was_missed` tells of an earlier miss of the store. */
 void store_buffers_open(bool (*misses)(bool was_missed));
+/* Asks another function of stores that are flushed: updates, and all that come before one that releases. */
+void store_buffers_ask_of_flushed(bool (*misses)(bool was_missed));
 void store_buffers_enable(bool is_enabled);
 void store_buffers_switch(unsigned thread);
 void store_buffers_reset(void);
 
-void store_buffers_land_own(void);
+/* Memory holds the newest stores again, as it does after any call below. This orders nothing. */
+void store_buffers_settle(void);
+
 void store_buffers_land_all(void);
 /* For a change to mappings, which the kernel orders after all stores to them. */
 void store_buffers_land_in(uintptr_t start, size_t bytes);
 
-/* The thread sleeps. That lands what has been missed, so that polling ends. Time lands nothing else. */
+/* A futex reads the newest value of its word for the thread, and acquires nothing. */
+void store_buffers_see(const void *place, size_t bytes);
+/* The thread sleeps. Then it knows the stores that it has missed, so that polling ends, and no others. */
 void store_buffers_wait(void);
 
 /* The program's own synchronisation, on any object of the harness. */
@@ -29,3 +35,4 @@ void store_buffers_release(const void *object);
 void store_buffers_acquire(const void *object);
 
 void *traced_memset(void *to, int value, size_t bytes);
+void *traced_memcpy(void *to, const void *from, size_t bytes);

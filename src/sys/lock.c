@@ -63,7 +63,11 @@ void lock_drop(struct lock *lock)
         sys_wake_one(&lock->word);
 }
 
+/* The harness asks this of other threads' locks, so its memory model must not answer. */
+#ifdef REDOUBT_SCHEDULED
+__attribute__((no_sanitize("coverage")))
+#endif
 bool lock_is_taken(const struct lock *lock)
 {
-    return peek(&lock->word) != UNLOCKED;
+    return __atomic_load_n(&lock->word, __ATOMIC_RELAXED) != UNLOCKED;
 }
