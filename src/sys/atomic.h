@@ -69,6 +69,12 @@ void sys_announce_write(const struct atomic_site *site, const void *place, size_
     atomic_write(__atomic_store_n, false, __ATOMIC_RELAXED, place, value)
 #define store_release(place, value)                                                                \
     atomic_write(__atomic_store_n, false, __ATOMIC_RELEASE, place, value)
+#define exchange_relaxed(place, value)                                                             \
+    atomic_write(__atomic_exchange_n, true, __ATOMIC_RELAXED, place, value)
+#define exchange_acquire(place, value)                                                             \
+    atomic_write(__atomic_exchange_n, true, __ATOMIC_ACQUIRE, place, value)
+#define exchange_release(place, value)                                                             \
+    atomic_write(__atomic_exchange_n, true, __ATOMIC_RELEASE, place, value)
 #define exchange_acq_rel(place, value)                                                             \
     atomic_write(__atomic_exchange_n, true, __ATOMIC_ACQ_REL, place, value)
 /* These four return the new value. */
@@ -80,12 +86,17 @@ void sys_announce_write(const struct atomic_site *site, const void *place, size_
     atomic_write(__atomic_add_fetch, true, __ATOMIC_RELAXED, place, value)
 #define subtract_relaxed(place, value)                                                             \
     atomic_write(__atomic_sub_fetch, true, __ATOMIC_RELAXED, place, value)
-/* On failure, stores what it found in `*expected`. */
+/* On failure, these store what they found in `*expected`, and release nothing. */
+#define compare_swap_relaxed(place, expected, value)                                               \
+    atomic_swap_if(__ATOMIC_RELAXED, __ATOMIC_RELAXED, place, expected, value)
+#define compare_swap_acquire(place, expected, value)                                               \
+    atomic_swap_if(__ATOMIC_ACQUIRE, __ATOMIC_ACQUIRE, place, expected, value)
 #define compare_swap_acq_rel(place, expected, value)                                               \
     atomic_swap_if(__ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE, place, expected, value)
 
-/* A relaxed load that is no schedule point, for checks that must not change what a fuzz input does. */
+/* Loads that are no schedule point, for checks that must not change what a fuzz input does. */
 #define peek(place) atomic_read(__ATOMIC_RELAXED, place)
+#define peek_acquire(place) atomic_read(__ATOMIC_ACQUIRE, place)
 
 /* Reads a word that its owner changes by plain stores, for an estimate that steers nothing. The
  * function that does so is marked RACY, for ThreadSanitizer. */

@@ -30,10 +30,11 @@ static void cpu_relax(void)
 #endif
 }
 
+/* A taker has nothing to publish yet, and a dropper reads nothing more. So each needs one half of the order. */
 bool lock_try(struct lock *lock)
 {
     uint32_t expected = UNLOCKED;
-    return compare_swap_acq_rel(&lock->word, &expected, LOCKED);
+    return compare_swap_acquire(&lock->word, &expected, LOCKED);
 }
 
 void lock_take(struct lock *lock)
@@ -45,21 +46,21 @@ void lock_take(struct lock *lock)
             return;
         cpu_relax();
     }
-    while (exchange_acq_rel(&lock->word, CONTENDED) != UNLOCKED)
+    while (exchange_acquire(&lock->word, CONTENDED) != UNLOCKED)
         sys_wait(&lock->word, CONTENDED);
 }
 
 bool lock_try_for(struct lock *lock, uint64_t milliseconds)
 {
-    if (exchange_acq_rel(&lock->word, CONTENDED) == UNLOCKED)
+    if (exchange_acquire(&lock->word, CONTENDED) == UNLOCKED)
         return true;
     sys_wait_ms(&lock->word, CONTENDED, milliseconds);
-    return exchange_acq_rel(&lock->word, CONTENDED) == UNLOCKED;
+    return exchange_acquire(&lock->word, CONTENDED) == UNLOCKED;
 }
 
 void lock_drop(struct lock *lock)
 {
-    if (exchange_acq_rel(&lock->word, UNLOCKED) == CONTENDED)
+    if (exchange_release(&lock->word, UNLOCKED) == CONTENDED)
         sys_wake_one(&lock->word);
 }
 
