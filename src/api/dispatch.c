@@ -160,7 +160,7 @@ static void *allocate(const struct call *call, struct request request)
 
 static void *refuse(size_t size)
 {
-    if (peek(&startup.is_done) && size <= REQUEST_MAX_BYTES / 2 && !is_wrecked() &&
+    if (peek_acquire(&startup.is_done) && size <= REQUEST_MAX_BYTES / 2 && !is_wrecked() &&
         config.policy.footprint_limit_bytes != SIZE_MAX)
         report_refusal(size);
     errno = ENOMEM;
