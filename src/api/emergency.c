@@ -57,8 +57,9 @@ static struct emergency_entry *insert(uintptr_t block)
         if (peek(&entry->block) != 0 ||
             !compare_swap_acq_rel(&entry->block, &(uintptr_t){0}, block))
             continue;
+        /* Relaxed, as its readers are: whoever must find the entry learns of it by other means. */
         for (uint32_t used = peek(&table->used_entries);
-             used <= index && !compare_swap_acq_rel(&table->used_entries, &used, index + 1);)
+             used <= index && !compare_swap_relaxed(&table->used_entries, &used, index + 1);)
             continue;
         return entry;
     }

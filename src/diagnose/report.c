@@ -190,7 +190,8 @@ void report_fault(const struct fault *fault)
         located.pointer = block.start != 0 ? block.start : fault->pointer;
     }
     located = blame_culprit(located);
-    if (exchange_acq_rel(&has_first_report, true))
+    /* Relaxed: the flag only picks the thread that reports. */
+    if (exchange_relaxed(&has_first_report, true))
         report_stand_back();
     sys_thread()->has_reported = true;
     write_report(&located, sys_thread()->call, NULL);
@@ -212,7 +213,7 @@ void report_refusal(size_t size)
     size_t footprint = load_relaxed(&config.ledger->footprint_bytes);
     /* A small block may need a whole slab. */
     if (footprint + size + SLAB_MAX_BYTES <= limit ||
-        exchange_acq_rel(&config.ledger->has_named_limit, true))
+        exchange_relaxed(&config.ledger->has_named_limit, true)) /* it publishes nothing */
         return;
     struct delivery delivery;
     print(delivery_of_notice(&delivery),

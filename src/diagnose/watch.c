@@ -53,7 +53,8 @@ static void note_skipped_guard(void)
 {
     add_relaxed(&config.ledger->guards_skipped, 1);
     enum isolation_limit limit = huge_isolation_limit();
-    if (limit == ISOLATION_ALLOWED || exchange_acq_rel(&config.diagnostics->has_named_limit, true))
+    /* Relaxed: the flag only picks the thread that speaks. */
+    if (limit == ISOLATION_ALLOWED || exchange_relaxed(&config.diagnostics->has_named_limit, true))
         return;
     struct text text = {.descriptor = STDERR_DESCRIPTOR};
     print(&text, "redoubt: some sampled blocks now go without guards: raise ");

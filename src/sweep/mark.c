@@ -6,12 +6,13 @@ enum {
     FILTER_WORDS = 256
 };
 
-/* A stale look-up may reach another block's word, which at worst spares that one. */
+/* A stale look-up may reach another block's word, which at worst spares that one. The swap is
+ * relaxed: the marker neither reads nor writes the block, and an update passes on the release of its wipe. */
 #define SPARE(place)                                                                               \
     do {                                                                                           \
         __auto_type word = load_relaxed(place);                                                    \
         if (UNLIKELY(state_is_condemned(word)))                                                    \
-            (void)compare_swap_acq_rel(place, &word, (__typeof__(word))state_spared(word));        \
+            (void)compare_swap_relaxed(place, &word, (__typeof__(word))state_spared(word));        \
     } while (0)
 
 static void spare_wide(uintptr_t address)

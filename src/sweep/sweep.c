@@ -163,7 +163,7 @@ static void note_trouble(struct sweep *sweep, const struct scan *scan)
 enum trouble sweep_take_news(int *error)
 {
     int *place = &config.sweep->news;
-    int news = load_relaxed(place) != 0 ? exchange_acq_rel(place, 0) : 0;
+    int news = load_relaxed(place) != 0 ? exchange_relaxed(place, 0) : 0; /* the word says it all */
     *error = news / TROUBLE_COUNT;
     return (enum trouble)(news % TROUBLE_COUNT);
 }

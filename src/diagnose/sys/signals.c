@@ -95,7 +95,8 @@ void sys_watch_faults(explain_function *explain)
         if (action.sa_sigaction == layers[i])
             return;
     }
-    if (used == LAYER_COUNT || !compare_swap_acq_rel(&layers_used, &used, used + 1))
+    /* Relaxed: the swap only claims a layer, which sigaction publishes. */
+    if (used == LAYER_COUNT || !compare_swap_relaxed(&layers_used, &used, used + 1))
         return;
     displaced[used] = action;
     /* The mask and the other flags stay, so the displaced handler runs as it would have. */

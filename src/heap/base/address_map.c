@@ -36,7 +36,7 @@ static bool claim_unit_root(uintptr_t start)
     struct unit_root *root = &config.unit_roots[unit_root_index(start)];
     uintptr_t end = round_up(start + 1, UNIT_LEAF_BYTES), taken = 0;
     return root != config.unit_roots &&
-           (compare_swap_acq_rel(&root->end, &taken, end) || taken == end);
+           (compare_swap_relaxed(&root->end, &taken, end) || taken == end); /* only a claim */
 }
 
 static bool add_leaves(uintptr_t start, size_t bytes, bool for_segment)

@@ -19,11 +19,12 @@ uint64_t ledger_random(void)
     return random_at(add_relaxed(&config.ledger->random, 1));
 }
 
+/* The footprint and its peak are figures that publish nothing, so all their updates are relaxed. */
 static void note_peak(uint64_t footprint)
 {
     uint64_t peak = load_relaxed(&config.ledger->peak_footprint_bytes);
     while (footprint > peak &&
-           !compare_swap_acq_rel(&config.ledger->peak_footprint_bytes, &peak, footprint))
+           !compare_swap_relaxed(&config.ledger->peak_footprint_bytes, &peak, footprint))
         continue;
 }
 
@@ -36,7 +37,7 @@ bool footprint_charge(size_t bytes)
     do {
         if (footprint + bytes > config.policy.footprint_limit_bytes)
             return false;
-    } while (!compare_swap_acq_rel(&config.ledger->footprint_bytes, &footprint, footprint + bytes));
+    } while (!compare_swap_relaxed(&config.ledger->footprint_bytes, &footprint, footprint + bytes));
     note_peak(footprint + bytes);
     return true;
 }
