@@ -65,8 +65,9 @@ static void complain(int error)
 
 static void start_thread(void)
 {
-    store_release(&background.stops, false);
-    store_release(&background.mood, MOOD_ACTIVE);
+    /* Relaxed: to start the thread orders these. */
+    store_relaxed(&background.stops, false);
+    store_relaxed(&background.mood, MOOD_ACTIVE);
     int error = sys_spawn(work);
     background.is_running = error == 0;
     if (error != 0 && !background.has_complained)

@@ -82,7 +82,7 @@ bool start_now(void)
     if (sys_has_sanitizer() && malloc == own_malloc)
         refuse_sanitizer();
     lock_take(&startup.lock);
-    bool is_first = !load_acquire(&startup.is_done) && start_locked();
+    bool is_first = !load_relaxed(&startup.is_done) && start_locked(); /* the lock orders it */
     lock_drop(&startup.lock);
     /* These may allocate, which by now works. */
     if (is_first) {

@@ -35,7 +35,7 @@ static uint32_t check_slab(struct chunk chunk, struct found *found)
            "a slab has its class's size, and is not empty", start);
     for (const struct unit *unit = unit_of(start), *end = unit + layout->unit_count; unit < end;
          unit++)
-        expect(load_acquire(&unit->word) == slab_word_make((uintptr_t)slab, slab->size_class) &&
+        expect(load_relaxed(&unit->word) == slab_word_make((uintptr_t)slab, slab->size_class) &&
                    peek(&unit->first_block) == start + layout->first_offset,
                "the address map describes a slab", start);
     uint32_t marked = 0;
@@ -72,13 +72,14 @@ static void check_no_slab(struct chunk chunk)
 {
     uintptr_t start = chunk_address(chunk);
     for (uintptr_t unit = start; unit < start + chunk_bytes(chunk); unit += SLAB_UNIT_BYTES)
-        expect(load_acquire(&unit_of(unit)->first_block) == 0,
+        expect(load_relaxed(&unit_of(unit)->first_block) == 0,
                "the address map describes only slabs", unit);
 }
 
+/* Relaxed, like the loads of the map: the arena's lock orders all that the word is compared with. */
 static void check_large(struct chunk chunk, struct found *found)
 {
-    uint64_t word = load_acquire(&chunk.segment->state[chunk.page]);
+    uint64_t word = load_relaxed(&chunk.segment->state[chunk.page]);
     found->large_chunks++;
     expect(state_is_live(word) || !found->tally->is_complete, "a chunk is in exactly one place",
            chunk_address(chunk));
@@ -101,7 +102,7 @@ static uint32_t check_kind(struct chunk chunk, struct found *found)
         check_large(chunk, found);
         return ZONE_LIST_COUNT;
     }
-    expect(!state_is_live(load_acquire(&chunk.segment->state[chunk.page])),
+    expect(!state_is_live(load_relaxed(&chunk.segment->state[chunk.page])),
            "a free chunk is not live", chunk_address(chunk));
     /* The wipe rule: what was freed and not purged is zero. */
     if (chunk_is_free(chunk))

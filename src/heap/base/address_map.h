@@ -43,10 +43,10 @@ static inline struct region *region_of(uintptr_t address)
     return leaf != NULL ? load_acquire(&leaf[region_index(address)]) : NULL;
 }
 
-/* For an address in a region. */
+/* For an address in a region that the caller made or has a chunk in. That has ordered the leaf and the entry. */
 static inline struct region **region_entry_of(uintptr_t address)
 {
-    struct region **leaf = load_acquire(&config.region_roots[region_root_index(address)]);
+    struct region **leaf = load_relaxed(&config.region_roots[region_root_index(address)]);
     return &leaf[region_index(address)];
 }
 

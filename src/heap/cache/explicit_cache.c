@@ -4,7 +4,7 @@
 #include "heap/cache/cache_list.h"
 
 struct explicit_id {
-    struct cache *cache; /* stored with release; NULL in a free place */
+    struct cache *cache; /* a cache is stored with release; NULL in a free place */
     uint64_t generation; /* under the cache list's lock */
 };
 
@@ -16,7 +16,7 @@ static uint64_t create_locked(struct cache_list *list)
                       metadata_new(EXPLICIT_MAX_COUNT * sizeof(struct explicit_id)));
     for (uint32_t index = 0; list->explicit_ids != NULL && index < EXPLICIT_MAX_COUNT; index++) {
         struct explicit_id *place = &list->explicit_ids[index];
-        if (load_acquire(&place->cache) != NULL)
+        if (load_relaxed(&place->cache) != NULL) /* it is not followed */
             continue;
         struct cache *cache = cache_attach(CACHE_EXPLICIT);
         if (cache == NULL)
@@ -60,7 +60,8 @@ void explicit_destroy(uint64_t id)
 {
     struct cache *cache = explicit_enter(id);
     cache->id = 0;
-    store_release(&config.caches->explicit_ids[id % EXPLICIT_MAX_COUNT].cache, NULL);
+    /* Relaxed: the next cache in this place takes nothing over from this one. */
+    store_relaxed(&config.caches->explicit_ids[id % EXPLICIT_MAX_COUNT].cache, NULL);
     cache_leave(cache);
     cache_destroy(cache);
 }

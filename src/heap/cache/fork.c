@@ -58,7 +58,7 @@ static void probe_segment(struct walk *walk, struct segment *segment)
 static void probe_huge(struct walk *walk, struct huge *huge)
 {
     (void)walk;
-    if (state_is_live(load_acquire(&huge->state)))
+    if (state_is_live(load_relaxed(&huge->state))) /* a child has no other thread */
         probe(huge->body, huge->body_bytes);
 }
 

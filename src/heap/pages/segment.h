@@ -109,7 +109,7 @@ static inline bool chunk_is_in_limbo(struct chunk chunk)
 /* The chunk whose first page holds `address`. */
 static inline struct chunk chunk_at(uintptr_t address)
 {
-    struct segment *segment = (struct segment *)load_acquire(region_entry_of(address));
+    struct segment *segment = (struct segment *)load_relaxed(region_entry_of(address));
     ASSERT(segment != NULL && !segment->region.is_huge);
     return (struct chunk){segment, (uint32_t)((address - page_address(segment, 0)) / PAGE_BYTES)};
 }
