@@ -20,14 +20,15 @@ static ALWAYS_INLINE size_t found(struct recent *recent, uintptr_t address, size
     return room;
 }
 
-/* A small block's word is read with the three beside it, so that all tiers are recalled alike. */
+/* A small block's word is read with the three beside it, so that all tiers are recalled alike. Here and in
+ * a segment the loads are relaxed, since the room follows from the word and from what was read before it. */
 static ALWAYS_INLINE size_t room_in_slab(const struct slot *slot, uintptr_t address,
                                          struct recent *recent)
 {
     if (recent == NULL)
-        return room_in_slot(slot->stride, load_acquire(slot->state), slot->offset);
+        return room_in_slot(slot->stride, load_relaxed(slot->state), slot->offset);
     const uint64_t *place = (const uint64_t *)round_down((uintptr_t)slot->state, sizeof *place);
-    uint64_t words = load_acquire(place);
+    uint64_t words = load_relaxed(place);
     uint16_t word = (uint16_t)(words >> (uintptr_t)slot->state * 8 % 64);
     return found(recent, address, room_in_slot(slot->stride, word, slot->offset), place, words);
 }
@@ -41,10 +42,10 @@ static ALWAYS_INLINE size_t room_in_segment(struct segment *segment, uintptr_t a
         return 0;
     /* Only a live block has a live word, so any that reaches the address is the right one. */
     size_t first = load_relaxed(&segment->back_pointers[page / BACK_POINTER_PAGES]);
-    uint64_t word = load_acquire(&segment->state[first]);
+    uint64_t word = load_relaxed(&segment->state[first]);
     size_t room = room_in_pages(base + first * PAGE_BYTES, word, address);
     if (room == 0) {
-        for (first = page; !state_is_live(word = load_acquire(&segment->state[first])) &&
+        for (first = page; !state_is_live(word = load_relaxed(&segment->state[first])) &&
                            first % BACK_POINTER_PAGES != 0;)
             first--;
         room = room_in_pages(base + first * PAGE_BYTES, word, address);

@@ -13,7 +13,8 @@ static void suspect(struct walk *walk, uintptr_t block)
     walk->is_stopped = true;
 }
 
-/* To read a word again clears most races, without a pause. Returns the slot to go on from. */
+/* To read a word again clears most races, without a pause. That load is relaxed, since nothing is read
+ * after it. Returns the slot to go on from. */
 RACY static uint32_t look_at_slab(const struct slab *slab, uintptr_t start, struct walk *walk)
 {
     const struct slab_layout layout = config.layouts[slab->size_class];
@@ -33,7 +34,7 @@ RACY static uint32_t look_at_slab(const struct slab *slab, uintptr_t start, stru
         sys_schedule_point();
         if (UNLIKELY(small_seal_is_broken(block, window_in_slot(layout.stride, state_detail(word)),
                                           canary_for(block))) &&
-            load_acquire(&slab->state[slot]) == word) {
+            load_relaxed(&slab->state[slot]) == word) {
             suspect(walk, block);
             slot++;
             break;
@@ -47,7 +48,7 @@ static void look_at_wide(struct block block, const uint64_t *state, struct walk 
 {
     *walk->work -= WORK_PER_WIDE_SEAL;
     sys_schedule_point();
-    if (owned_pages_show_damage(block_seal(&block)) && load_acquire(state) == block.word)
+    if (owned_pages_show_damage(block_seal(&block)) && load_relaxed(state) == block.word)
         suspect(walk, block.start);
 }
 

@@ -69,9 +69,9 @@ bool limbo_try_admit(void *pointer, size_t claimed_size, const struct entry_poin
     if (cache == NULL)
         return false;
     struct slot slot;
-    uint16_t word;
+    uint16_t word; /* loaded relaxed, since the claim acquires */
     bool is_admitted = cache->unpaid_bytes < UNPAID_MOST_BYTES && starts_slot(pointer, &slot) &&
-                       is_as_claimed(word = load_acquire(slot.state), STATE_FLAGS, slot.stride,
+                       is_as_claimed(word = load_relaxed(slot.state), STATE_FLAGS, slot.stride,
                                      claimed_size, from);
     if (is_admitted) {
         uintptr_t block = (uintptr_t)pointer;

@@ -74,7 +74,7 @@ static ALWAYS_INLINE bool free_to_bin(struct cache *cache, const struct slot *sl
                                       size_t claimed_size, const struct entry_point *from)
 {
     struct bin *bin = &cache->bins[slot_class(slot)];
-    uint16_t word = load_acquire(slot->state);
+    uint16_t word = load_relaxed(slot->state); /* the claim acquires */
     if (!is_as_claimed(word, STATE_FLAGS, slot->stride, claimed_size, from) || bin->room == 0)
         return false;
     struct entry entry = small_claim(slot, block, word, from->name);

@@ -128,7 +128,7 @@ static ALWAYS_INLINE bool fast_free(void *pointer, size_t claimed_size,
     if (slot_find_unit(block, &slot)) {
         struct bin *bin = bin_at(cache, slab_word_scaled_class(slot.seen.word));
         if (slot_find_start(block, load_relaxed(&bin->span), bin->reciprocal, &slot)) {
-            size_t word = load_acquire(slot.state);
+            size_t word = load_relaxed(slot.state); /* the claim acquires */
             if (is_as_claimed(word, load_relaxed(&cache->section.state_mask), bin->stride,
                               claimed_size, from)) {
                 free_and_leave(cache, bin, &slot, block, word, from, destination);
@@ -148,7 +148,7 @@ static ALWAYS_INLINE bool fast_size(const void *pointer, size_t *size)
     if (own_cache() == NULL)
         return false;
     if (starts_slot(pointer, &slot)) {
-        uint16_t word = load_acquire(slot.state);
+        uint16_t word = load_relaxed(slot.state); /* nothing is read after it */
         *size = (size_t)slot.stride - state_detail(word);
         return state_is_live(word);
     }
@@ -174,7 +174,7 @@ static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, si
     uint16_t word;
     enum fast_resize result = RESIZE_SLOWLY;
     if (starts_slot(pointer, &slot) &&
-        state_is_plain(word = load_acquire(slot.state), FAMILY_MALLOC)) {
+        state_is_plain(word = load_relaxed(slot.state), FAMILY_MALLOC)) { /* the claim acquires */
         *old_size = (size_t)slot.stride - state_detail(word);
         result = slot_keeps(slot.stride, *old_size, size) ? RESIZE_DONE : RESIZE_BY_MOVING;
         if (result == RESIZE_DONE)

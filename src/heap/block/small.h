@@ -54,7 +54,10 @@ static ALWAYS_INLINE uintptr_t small_allocate(struct bin *bin, size_t size, enum
 
 /* Takes a block from its owner: its state word, which the caller has seen to be live, turns to freed. Of
  * two racing frees, one fails. Before the swap a bad free may have seen the slab go and its record
- * serve another, so the map is read again. After the swap the slab cannot go. */
+ * serve another, so the map is read again. After the swap the slab cannot go.
+ *
+ * The swap acquires the issue, with its seal and its slab's place in the map. So the caller's load of the word
+ * and the second look at the map are relaxed. It releases nothing: the block goes on through a lock or a later store. */
 static ALWAYS_INLINE bool small_try_claim(const struct slot *slot, size_t *word)
 {
     /* With the hints and the second load, gcc keeps one copy of the word, and free needs no frame. */
@@ -65,7 +68,7 @@ static ALWAYS_INLINE bool small_try_claim(const struct slot *slot, size_t *word)
         store_relaxed(slot->state, (uint16_t)freed);
     } else {
         uint16_t live = (uint16_t)(freed + 1);
-        if (UNLIKELY(!compare_swap_acq_rel(slot->state, &live, (uint16_t)freed) ||
+        if (UNLIKELY(!compare_swap_acquire(slot->state, &live, (uint16_t)freed) ||
                      !slot_is_unchanged(slot)))
             return false;
         freed = peek(slot->state);

@@ -68,7 +68,7 @@ static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
 
 static ALWAYS_INLINE bool slot_is_unchanged(const struct slot *slot)
 {
-    return load_acquire(&slot->unit->first_block) == slot->seen.first_block &&
+    return load_relaxed(&slot->unit->first_block) == slot->seen.first_block &&
            load_relaxed(&slot->unit->word) == slot->seen.word;
 }
 
