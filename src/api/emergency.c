@@ -138,7 +138,9 @@ void emergency_free(void *pointer)
         if (compare_swap_acq_rel(&entry->block, &block, 0))
             sys_unmap(start, mapped_bytes);
     } else if (!is_wrecked() && insert(block | DEFERRED) != NULL) {
-        store_release(&peek(&config.ledger->emergency)->has_deferred, true);
+        /* A store would hide the release of another thread that has just raised the flag. Clang 14 makes
+         * a store of an exchange that only releases, if its result is unused. */
+        (void)exchange_acq_rel(&peek(&config.ledger->emergency)->has_deferred, true);
     }
 }
 
