@@ -135,7 +135,7 @@ void emergency_free(void *pointer)
         uintptr_t start = entry->start;
         size_t mapped_bytes = entry->mapped_bytes;
         store_relaxed(&entry->size, 0);
-        if (compare_swap_acq_rel(&entry->block, &block, 0))
+        if (compare_swap_release(&entry->block, &block, 0)) /* it has read all that it needs */
             sys_unmap(start, mapped_bytes);
     } else if (!is_wrecked() && insert(block | DEFERRED) != NULL) {
         /* A store would hide the release of another thread that has just raised the flag. Clang 14 makes
@@ -144,15 +144,16 @@ void emergency_free(void *pointer)
     }
 }
 
+/* The taker writes nothing else in the table, and so only acquires. */
 uintptr_t emergency_next_deferred(uint32_t *cursor)
 {
     struct emergency_table *table = load_acquire(&config.ledger->emergency);
     if (*cursor == 0 &&
-        !(peek(&table->has_deferred) && exchange_acq_rel(&table->has_deferred, false)))
+        !(peek(&table->has_deferred) && exchange_acquire(&table->has_deferred, false)))
         return 0;
     while (*cursor < peek(&table->used_entries)) {
         uintptr_t *place = &table->entries[(*cursor)++].block, block = peek(place);
-        if ((block & DEFERRED) != 0 && compare_swap_acq_rel(place, &block, 0))
+        if ((block & DEFERRED) != 0 && compare_swap_acquire(place, &block, 0))
             return block - DEFERRED;
     }
     return 0;

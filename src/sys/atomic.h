@@ -91,6 +91,8 @@ void sys_announce_write(const struct atomic_site *site, const void *place, size_
     atomic_swap_if(__ATOMIC_RELAXED, __ATOMIC_RELAXED, place, expected, value)
 #define compare_swap_acquire(place, expected, value)                                               \
     atomic_swap_if(__ATOMIC_ACQUIRE, __ATOMIC_ACQUIRE, place, expected, value)
+#define compare_swap_release(place, expected, value)                                               \
+    atomic_swap_if(__ATOMIC_RELEASE, __ATOMIC_RELAXED, place, expected, value)
 #define compare_swap_acq_rel(place, expected, value)                                               \
     atomic_swap_if(__ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE, place, expected, value)
 
