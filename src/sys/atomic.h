@@ -77,11 +77,13 @@ void sys_announce_write(const struct atomic_site *site, const void *place, size_
     atomic_write(__atomic_exchange_n, true, __ATOMIC_RELEASE, place, value)
 #define exchange_acq_rel(place, value)                                                             \
     atomic_write(__atomic_exchange_n, true, __ATOMIC_ACQ_REL, place, value)
-/* These four return the new value. */
+/* These five return the new value. */
+#define add_acquire(place, value)                                                                  \
+    atomic_write(__atomic_add_fetch, true, __ATOMIC_ACQUIRE, place, value)
 #define add_acq_rel(place, value)                                                                  \
     atomic_write(__atomic_add_fetch, true, __ATOMIC_ACQ_REL, place, value)
-#define subtract_acq_rel(place, value)                                                             \
-    atomic_write(__atomic_sub_fetch, true, __ATOMIC_ACQ_REL, place, value)
+#define subtract_release(place, value)                                                             \
+    atomic_write(__atomic_sub_fetch, true, __ATOMIC_RELEASE, place, value)
 #define add_relaxed(place, value)                                                                  \
     atomic_write(__atomic_add_fetch, true, __ATOMIC_RELAXED, place, value)
 #define subtract_relaxed(place, value)                                                             \

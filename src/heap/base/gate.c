@@ -11,16 +11,17 @@ static uint32_t *own_lane(void)
     return &config.gate->lanes[sys_thread()->gate_lane % GATE_LANES].word;
 }
 
+/* As with a lock, to enter only acquires and to leave only releases: what counts is what lies between. */
 static void leave_lane(void)
 {
-    if (subtract_acq_rel(own_lane(), 1) == CLOSED)
+    if (subtract_release(own_lane(), 1) == CLOSED)
         sys_wake_one(own_lane());
 }
 
 static bool try_enter(void)
 {
     if (sys_thread()->gate_depth == 0 && !is_single_threaded() &&
-        add_acq_rel(own_lane(), 1) >= CLOSED) {
+        add_acquire(own_lane(), 1) >= CLOSED) {
         leave_lane();
         return false;
     }
@@ -85,7 +86,7 @@ void gate_open(bool in_child)
 {
     /* A thread that is being turned away counts for a moment, and in the child it never leaves. */
     for (struct lane *lane = config.gate->lanes; lane < config.gate->lanes + GATE_LANES; lane++)
-        subtract_acq_rel(&lane->word, in_child ? lane->word : CLOSED);
+        subtract_release(&lane->word, in_child ? lane->word : CLOSED);
     lock_drop(&config.gate->closer);
     sys_thread()->gate_depth--;
 }
