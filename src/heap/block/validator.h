@@ -110,7 +110,7 @@ static ALWAYS_INLINE bool wide_find_start(uintptr_t address, struct block *block
         block->tier = TIER_LARGE;
         block->chunk =
             (struct chunk){segment, (uint32_t)((address - base) / PAGE_BYTES % SEGMENT_MAX_PAGES)};
-        block->word = load_acquire(&segment->state[block->chunk.page]);
+        block->word = load_relaxed(&segment->state[block->chunk.page]); /* a claim acquires */
         block->start = base + block->chunk.page * PAGE_BYTES + state_detail(block->word);
     }
     block->size = state_size(block->word);
