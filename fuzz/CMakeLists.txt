@@ -63,7 +63,8 @@ add_harness(explored SOURCES harness/fibres.c
     ALLOCATOR_FLAGS ${tracing} ${copies_as_calls})
 target_compile_options(explored PRIVATE -O2) # the harness only
 add_executable(explore explore/main.c explore/choices.c explore/race.c explore/scenarios.c
-    explore/litmus.c explore/orders.c explore/unshown.c)
+    explore/fingerprint.c explore/litmus.c explore/orders.c explore/unshown.c)
+target_compile_options(explore PRIVATE -O2)
 # A static program has fewer mappings and pages for each fork to copy.
 target_link_libraries(explore PRIVATE explored -static -Wl,--gc-sections)
 

@@ -11,7 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define MAX_TURNS 256
+#define MAX_TURNS 4096
+#define KEPT_ENDS 512
 /* Of processor time in one process, to end a loop that has no schedule point. */
 #define HANG_SECONDS 60
 
@@ -26,6 +27,7 @@ static struct {
     uint64_t schedule_count;
     uintptr_t foreseen;
     unsigned turn_count;
+    uint64_t ends[KEPT_ENDS];
     struct turn turns[MAX_TURNS];
 } * search;
 
@@ -53,6 +55,7 @@ bool choices_search(void (*program)(void), const char *only_schedule)
     if (search == NULL)
         search = choices_share(sizeof *search);
     search->schedule_count = search->turn_count = 0;
+    memset(search->ends, 0, sizeof search->ends);
     replayed = only_schedule;
     fflush(stdout);
     pid_t child = fork();
@@ -119,6 +122,14 @@ void choices_end_schedule(void)
         finding("the schedule does not fit this build: it never came to %s", replayed);
     search->schedule_count++;
     _exit(0);
+}
+
+bool choices_end_is_new(uint64_t fingerprint)
+{
+    uint64_t *place = &search->ends[fingerprint % KEPT_ENDS];
+    bool is_new = *place != (fingerprint | 1);
+    *place = fingerprint | 1;
+    return is_new;
 }
 
 uintptr_t foresee(uintptr_t (*look)(void))

@@ -19,6 +19,9 @@ bool choices_are_replayed(void);
 /* Ends a schedule that has passed. */
 _Noreturn void choices_end_schedule(void);
 
+/* False only if an earlier schedule of this search has given the same fingerprint. */
+bool choices_end_is_new(uint64_t fingerprint);
+
 /* Maps zeros that later schedules share with the caller. */
 void *choices_share(size_t bytes);
 

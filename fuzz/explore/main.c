@@ -1,10 +1,12 @@
 /* Runs every schedule of each scenario, within its bounds. ci/explore builds and starts it. */
 #include "choices.h"
+#include "fingerprint.h"
 #include "litmus.h"
 #include "orders.h"
 #include "scenarios.h"
 
 #include "harness/entry_points.h"
+#include "harness/model.h"
 #include "harness/session.h"
 
 #include <fnmatch.h>
@@ -38,8 +40,12 @@ static void run_scenario(void)
              "heap_size=2M,quarantine=1,shuffle=2,patrol=0,%s",
              scenario->options != NULL ? scenario->options : "");
     session_open_program();
+    model_reset(); /* which saves each schedule a fault for each of its pages */
     race_open(bounds, depth, SCENARIO_THREADS);
     scenario->run(scenario->size);
+    /* Wider runs check every end. So does a sweep, whose model has state of its own. */
+    if (depth == QUICK_DEPTH && !session.options.sweep && !choices_end_is_new(fingerprint()))
+        return;
     redoubt_check_heap();
     race_close();
     session_wind_down();

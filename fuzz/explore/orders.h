@@ -17,7 +17,8 @@ struct order {
 
 /* In the order of the source. */
 size_t orders_list(const struct order **orders);
-/* The model sets `*mattered` when the acquire learns something, or the release is made. NULL ends that. */
+/* The model sets `*mattered` when the acquire learns something, or the release is acquired or passed on.
+ * NULL ends that. */
 void order_watch(const struct order *order, bool *mattered);
 void order_set_weak(const struct order *order, bool is_weak);
 

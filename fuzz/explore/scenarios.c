@@ -4,16 +4,25 @@
 
 #include "choices.h"
 
+#include "api/dispatch.h"
+#include "api/emergency.h"
+#include "api/start.h"
+#include "bounds/look_up.h"
 #include "harness/fakes.h"
 #include "harness/fibres.h"
 #include "harness/model.h"
 #include "harness/operations.h"
 #include "harness/session.h"
+#include "harness/store_buffers.h"
 #include "heap/arena/arena_list.h"
 #include "heap/arena/lap.h"
 #include "heap/base/ledger.h"
+#include "heap/base/metadata.h"
+#include "heap/block/block.h"
+#include "heap/block/resize.h"
 #include "heap/cache/cache_pause.h"
 #include "inspect/patrol.h"
+#include "inspect/patrol_freed.h"
 #include "inspect/patrol_live.h"
 #include "sweep/sweep.h"
 
@@ -181,6 +190,43 @@ static void waking_against_drain(size_t bytes)
     size = bytes;
     on_thread(0, fall_quiet);
     race(wake_and_free, drain, NULL);
+}
+
+/* Decay's and a thief's parts alone, which leaves room for a second preemption. */
+
+static void drain_idle(void)
+{
+    uint32_t node = 0;
+    EXPECT(caches_drain_idle(&node, clock_ms(), &(struct purge){.work = INT32_MAX}));
+}
+
+static void drain_idle_twice(void)
+{
+    drain_idle();
+    fake_process.now_ms += 100;
+    drain_idle();
+}
+
+static void steal(void)
+{
+    caches_steal_budget(clock_ms() + 100, 2, 1);
+}
+
+static void free_against_taking(size_t bytes, job *take)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    race(free_one, take, NULL);
+}
+
+static void free_against_idle_drain(size_t bytes)
+{
+    free_against_taking(bytes, drain_idle_twice);
+}
+
+static void free_against_thief(size_t bytes)
+{
+    free_against_taking(bytes, steal);
 }
 
 /* Two calls that give up one block. */
@@ -422,6 +468,132 @@ static void publish_resize(size_t bytes)
     model.frees++;
 }
 
+/* A free with no look before it has only its claim to acquire the seal. */
+static void publish_to_blind_free(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    on_thread(1, warm_up);
+    victim = foresee(publish_now);
+    session.on_report = accept_lost_race;
+    race(publish, free_victim, NULL);
+    session.on_report = NULL;
+    model.frees++;
+}
+
+/* What a report or the patrol does, with no claim. */
+static void read_seal_if_live(void)
+{
+    struct block block = block_find(victim);
+    if (state_is_live(block.word))
+        EXPECT(block.start == victim && block.size == size && !seal_is_broken(block_seal(&block)));
+}
+
+static void publish_to(size_t bytes, job *writer, job *reader)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    victim = foresee(publish_now);
+    race(writer, reader, NULL);
+    EXPECT(published == victim);
+    on_thread(0, free_victim);
+    model.frees++;
+}
+
+static void publish_seal(size_t bytes)
+{
+    publish_to(bytes, publish, read_seal_if_live);
+}
+
+/* These claim the new block, give up, and make it live again. A reader of that store has not read the issue's. */
+
+static void publish_and_fail_to_resize(void)
+{
+    publish();
+    cache_enter(own_cache());
+    struct block block = block_claim(published, &(struct claim){.family = FAMILY_MALLOC}, size);
+    EXPECT(!block_resize(own_cache(), &block, SIZE_MAX, false));
+    cache_leave(own_cache());
+}
+
+static void publish_and_fail_directly(void)
+{
+    publish();
+    cache_enter(own_cache());
+    EXPECT(!wide_try_resize(own_cache(), published, 3 * size));
+    cache_leave(own_cache());
+}
+
+static void publish_and_find_no_bin(void)
+{
+    publish();
+    EXPECT(section_try_enter(&own_cache()->section));
+    EXPECT(!large_try_free(published, 0, &(struct entry_point){"free", FAMILY_MALLOC, false},
+                           own_cache()));
+}
+
+static void publish_unresized(size_t bytes)
+{
+    publish_to(bytes, publish_and_fail_to_resize, read_seal_if_live);
+}
+
+static void publish_unresized_directly(size_t bytes)
+{
+    publish_to(bytes, publish_and_fail_directly, read_seal_if_live);
+}
+
+static void publish_unfreed(size_t bytes)
+{
+    publish_to(bytes, publish_and_find_no_bin, read_seal_if_live);
+}
+
+/* A reader that has the right word but an old address finds no block. */
+static void find_start_if_live(void)
+{
+    struct block block = {0};
+    bool is_found = wide_find_start(victim, &block);
+    EXPECT(is_found == state_is_live(block.word));
+}
+
+static void publish_start_of_block(size_t bytes)
+{
+    publish_to(bytes, publish, find_start_if_live);
+}
+
+/* A checked copy's first look leaves the word that it went by. */
+static void glance_if_live(void)
+{
+    struct recent recent = {0};
+    size_t room = room_at_a_glance(victim, &recent);
+    EXPECT(!state_is_live(recent.word) || room == size);
+}
+
+static void publish_room(size_t bytes)
+{
+    publish_to(bytes, publish, glance_if_live);
+}
+
+/* A new piece of metadata goes at the head of a list, through which the scanner finds the old ones. */
+
+static void add_metadata(void)
+{
+    gate_enter();
+    EXPECT(metadata_new_pages(size) != NULL);
+    gate_leave();
+}
+
+static void find_old_metadata(void)
+{
+    EXPECT(metadata_holds((uintptr_t)config.arenas));
+}
+
+static void publish_metadata(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, get_a_cache);
+    race(add_metadata, find_old_metadata, NULL);
+}
+
 /* A thread's first call adds an arena and two caches. */
 static void publish_cache(size_t bytes)
 {
@@ -435,8 +607,11 @@ static void publish_cache(size_t bytes)
 static void lap(void)
 {
     lap_whole(false);
-    for (uint32_t index = 0; index < arena_count(); index++)
-        EXPECT(arena_at(index) != NULL && arena_at(index)->index == index);
+    for (uint32_t index = 0; index < arena_count(); index++) {
+        const struct arena *arena;
+        traced_memcpy(&arena, &config.arenas->arenas[index], sizeof(void *));
+        EXPECT(arena != NULL && arena->index == index);
+    }
 }
 
 static void publish_arena(size_t bytes)
@@ -450,6 +625,18 @@ static void start_twice(size_t bytes)
 {
     size = bytes;
     race(allocate_one, allocate_one, NULL);
+}
+
+/* Allocation would take locks, which order as much. */
+static void read_tuning(void)
+{
+    EXPECT(ensure_started() && tuning_get(TUNING_MMAP_THRESHOLD) != 0);
+}
+
+static void start_against_reader(size_t bytes)
+{
+    (void)bytes;
+    race(read_tuning, read_tuning, NULL);
 }
 
 /* The table of units cannot describe the first addresses of each stretch after which it repeats. */
@@ -610,6 +797,125 @@ static void fork_stuck(size_t bytes)
     choices_end_schedule();
 }
 
+/* Emergency blocks. The model knows none, and their table stays mapped, so these end early. */
+
+static uintptr_t emergency_blocks[2];
+
+static void allocate_emergency(void)
+{
+    emergency_blocks[fibre_running()] = (uintptr_t)emergency_allocate(size, MIN_ALIGNMENT);
+}
+
+static void free_emergency(void)
+{
+    emergency_free((void *)emergency_blocks[fibre_running()]);
+}
+
+static void begin_emergency(size_t bytes)
+{
+    size = SHORT;
+    on_thread(0, get_a_cache);
+    on_thread(0, allocate_emergency);
+    size = bytes;
+}
+
+/* One thread takes the entry that the other gives up. */
+static void emergency_entry_reused(size_t bytes)
+{
+    begin_emergency(bytes);
+    race(free_emergency, allocate_emergency, NULL);
+    EXPECT(emergency_size((void *)emergency_blocks[1]) == size);
+    choices_end_schedule();
+}
+
+static void replace_emergency(void)
+{
+    free_emergency();
+    allocate_emergency();
+}
+
+static uintptr_t replace_emergency_now(void)
+{
+    on_thread(0, replace_emergency);
+    return emergency_blocks[0];
+}
+
+static void look_past_emergency(void)
+{
+    EXPECT(emergency_bytes_left(victim) == SIZE_MAX);
+}
+
+/* The address lies in neither block, but within the new size of the old start. */
+static void emergency_entry_read(size_t bytes)
+{
+    begin_emergency(bytes);
+    victim = emergency_blocks[0] + size;
+    EXPECT(victim - foresee(replace_emergency_now) > size);
+    race(replace_emergency, look_past_emergency, NULL);
+    choices_end_schedule();
+}
+
+/* And here within the old size of the new start. */
+static void emergency_entry_shrunk(size_t bytes)
+{
+    begin_emergency(bytes);
+    on_thread(0, replace_emergency);
+    size = SHORT;
+    victim = foresee(replace_emergency_now) + bytes;
+    EXPECT(victim - emergency_blocks[0] > bytes);
+    race(replace_emergency, look_past_emergency, NULL);
+    choices_end_schedule();
+}
+
+/* The program's last write must not land on the wipe. */
+static void write_and_defer(void)
+{
+    struct cell_model *cell = &model.cells[fibre_running() * CELLS_PER_THREAD];
+    void *block = (void *)model_disown(cell).address;
+    traced_memset(block, 0xee, 1);
+    emergency_free(block);
+}
+
+/* Each slow call begins so. */
+static void free_deferred(void)
+{
+    EXPECT(dispatch_begin("free"));
+}
+
+static void expect_nothing_deferred(void)
+{
+    on_thread(0, free_deferred);
+    check_heap();
+    struct redoubt_stats stats;
+    redoubt_get_stats(&stats, sizeof stats);
+    EXPECT(stats.live_blocks == model.live_blocks);
+    choices_end_schedule();
+}
+
+static void prepare_deferring(size_t bytes)
+{
+    begin_emergency(bytes);
+    for (unsigned thread = 0; thread < SCENARIO_THREADS; thread++)
+        on_thread(thread, warm_up);
+}
+
+/* The taker has come for an earlier free, and so does not learn of this one from the flag. */
+static void defer_against_taker(size_t bytes)
+{
+    prepare_deferring(bytes);
+    on_thread(2, write_and_defer);
+    race(write_and_defer, free_deferred, NULL);
+    expect_nothing_deferred();
+}
+
+/* The taker lowers one flag for both. */
+static void defer_twice(size_t bytes)
+{
+    prepare_deferring(bytes);
+    race(write_and_defer, write_and_defer, free_deferred);
+    expect_nothing_deferred();
+}
+
 static void fork_alone(void)
 {
     fake_process.fork_prepare();
@@ -706,12 +1012,23 @@ static void resize_and_free(void)
     free_one();
 }
 
-static void patrol_suspects(size_t bytes)
+static void suspect_against(size_t bytes, job *owner)
 {
     size = bytes;
     on_thread(0, warm_up);
     victim = model.cells[0].block.address;
-    race(resize_and_free, confirm_suspicion, NULL);
+    race(owner, confirm_suspicion, NULL);
+}
+
+static void patrol_suspects(size_t bytes)
+{
+    suspect_against(bytes, resize_and_free);
+}
+
+/* The word ends as it began, so only a later look can clear the block. */
+static void patrol_suspects_resized(size_t bytes)
+{
+    suspect_against(bytes, resize_and_back);
 }
 
 static void patrol_exit(size_t bytes)
@@ -763,6 +1080,34 @@ static void sweep_calls(size_t bytes)
     sweep_against(bytes, free_three_and_allocate);
 }
 
+/* The sweep and the checker read a block as soon as they see it in limbo. */
+static void free_into_limbo(void)
+{
+    step(OP_release, 1, 1, 0);
+}
+
+static void limbo_against(size_t bytes, job *reader)
+{
+    size = bytes;
+    on_thread(0, warm_up);
+    race(free_into_limbo, reader, NULL);
+}
+
+static void limbo_checker(size_t bytes)
+{
+    limbo_against(bytes, check_heap);
+}
+
+static void check_freed(void)
+{
+    patrol_all_freed(INT64_MAX, false);
+}
+
+static void limbo_patrol(size_t bytes)
+{
+    limbo_against(bytes, check_freed);
+}
+
 static void sweep_trim(size_t bytes)
 {
     sweep_against(bytes, trim);
@@ -792,6 +1137,9 @@ const struct scenario scenarios[] = {
     {"revoke-decay-option-off", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "decay_ms=40,membarrier=0"},
     {"revoke-steal",            calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "cache_budget=0"},
     {"revoke-steal-no-barrier", calls_against_decay,     SHORT,  {1, 2}, {2, 2}, "cache_budget=0", .lacks_membarrier = true},
+    {"revoke-idle",             free_against_idle_drain, SHORT,  {2, 1}, {3, 2}},
+    {"revoke-idle-no-barrier",  free_against_idle_drain, SHORT,  {1, 2}, {2, 2}, .lacks_membarrier = true},
+    {"revoke-thief",            free_against_thief,      SHORT,  {2, 1}, {3, 2}},
     {"two-frees-small",         two_frees,               SHORT,  {3, 3}, {5, 4}},
     {"two-frees-large",         two_frees,               LARGE,  {2, 2}, {2, 2}},
     {"two-frees-huge",          two_frees,               HUGE,   {1, 2}, {2, 2}},
@@ -817,9 +1165,24 @@ const struct scenario scenarios[] = {
     {"publish-segment",         publish_map_entry,       LARGE,  {1, 2}, {2, 2}},
     {"publish-huge",            publish_map_entry,       HUGE,   {1, 2}, {2, 2}},
     {"publish-sampled",         publish_map_entry,       LONG,   {1, 2}, {2, 2}, "guard_sample=1"},
+    {"publish-blind-small",     publish_to_blind_free,   SHORT,  {1, 2}, {3, 3}},
+    {"publish-blind-large",     publish_to_blind_free,   LARGE,  {1, 2}, {2, 2}},
+    {"publish-seal-small",      publish_seal,            SHORT,  {1, 2}, {3, 3}},
+    {"publish-seal-large",      publish_seal,            LARGE,  {1, 2}, {2, 2}},
+    {"publish-seal-huge",       publish_seal,            HUGE,   {1, 1}, {2, 2}},
+    {"publish-seal-sampled",    publish_seal,            LONG,   {0, 2}, {2, 2}, "guard_sample=1"},
+    {"publish-unresized-small", publish_unresized,       SHORT,  {0, 2}, {2, 2}},
+    {"publish-unresized-large", publish_unresized,       LARGE,  {0, 2}, {2, 2}},
+    {"publish-unresized-direct", publish_unresized_directly, LARGE, {0, 2}, {2, 2}},
+    {"publish-unfreed",         publish_unfreed,         LARGE,  {0, 2}, {2, 2}, "cache_max=0"},
+    {"publish-start-huge",      publish_start_of_block,  HUGE,   {1, 1}, {2, 2}},
+    {"publish-start-sampled",   publish_start_of_block,  LONG,   {0, 2}, {2, 2}, "guard_sample=1"},
+    {"publish-room-huge",       publish_room,            HUGE,   {1, 1}, {2, 2}},
+    {"publish-metadata",        publish_metadata,        8 << 20, {1, 1}, {2, 2}},
     {"publish-cache",           publish_cache,           SHORT,  {1, 2}, {2, 2}},
     {"publish-arena",           publish_arena,           SHORT,  {1, 2}, {2, 2}},
     {"publish-start",           start_twice,             SHORT,  {1, 2}, {1, 4}},
+    {"publish-tuning",          start_against_reader,    SHORT,  {0, 1}, {2, 2}},
     {"place-slabs",             place_slabs,             SHORT,  {0, 0}, {0, 0}},
     {"share-slabs",             share_slabs,             LONG,   {1, 2}, {2, 1}, "arenas=1"},
     {"share-chunks",            share_chunks,            LARGE,  {1, 2}, {2, 1}, "arenas=1,cache_max=0,quarantine_bytes=0"},
@@ -832,6 +1195,11 @@ const struct scenario scenarios[] = {
     {"fork-stuck",              fork_stuck,              LARGE,  {1, 1}, {2, 2}},
     {"fork-in-handler",         fork_in_handler,         SHORT,  {0, 0}, {0, 0}},
     {"fork-in-handler-long",    fork_in_handler,         LONG,   {0, 0}, {0, 0}},
+    {"emergency-entry-reused",  emergency_entry_reused,  LARGE,  {1, 2}, {3, 3}},
+    {"emergency-entry-read",    emergency_entry_read,    16384,  {1, 2}, {3, 3}},
+    {"emergency-entry-shrunk",  emergency_entry_shrunk,  16384,  {1, 2}, {3, 3}},
+    {"emergency-deferred",      defer_against_taker,     SHORT,  {1, 1}, {2, 2}},
+    {"emergency-deferred-twice", defer_twice,            SHORT,  {0, 2}, {1, 2}},
     {"patrol-free-small",       patrol_free,             SHORT,  {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-free-large",       patrol_free,             LARGE,  {2, 2}, {3, 2}, "patrol=4096"},
     {"patrol-free-guarded",     patrol_free,             LARGE,  {1, 2}, {2, 2}, "patrol=4096,guard_large=1"},
@@ -847,6 +1215,8 @@ const struct scenario scenarios[] = {
     {"patrol-reissue",          patrol_reissue,          MIDDLE, {1, 2}, {2, 2}, "patrol=4096"},
     {"patrol-suspects-small",   patrol_suspects,         SHORT,  {1, 2}, {2, 2}},
     {"patrol-suspects-no-barrier", patrol_suspects,      SHORT,  {1, 2}, {3, 2}, .lacks_membarrier = true},
+    {"patrol-suspects-resized", patrol_suspects_resized, SHORT,  {0, 6}, {1, 6}, .lacks_membarrier = true},
+    {"patrol-suspects-resized-large", patrol_suspects_resized, LARGE, {0, 6}, {1, 6}, .lacks_membarrier = true},
     {"patrol-suspects-large",   patrol_suspects,         LARGE,  {1, 2}, {2, 2}},
     {"patrol-suspects-huge",    patrol_suspects,         HUGE,   {1, 2}, {2, 2}},
     {"patrol-new-arena",        patrol_new_arena,        LONG,   {1, 2}, {2, 2}, "patrol=4096"},
@@ -856,6 +1226,8 @@ const struct scenario scenarios[] = {
     {"sweep-small",             sweep_calls,             LONG,   {1, 1}, {1, 3}, "sweep=1"},
     {"sweep-large",             sweep_calls,             LARGE,  {1, 1}, {1, 3}, "sweep=1,sweep_step=64M"},
     {"sweep-huge",              sweep_calls,             HUGE,   {1, 1}, {1, 3}, "sweep=1,sweep_step=64M"},
+    {"sweep-patrol",            limbo_patrol,            SHORT,  {0, 2}, {2, 2}, "sweep=1,vectors=0"},
+    {"sweep-checker-no-barrier", limbo_checker,          SHORT,  {0, 2}, {1, 2}, "sweep=1,vectors=0", .lacks_membarrier = true},
     {"sweep-trim",              sweep_trim,              LONG,   {1, 1}, {1, 3}, "sweep=1"},
     {"sweep-fork",              sweep_fork,              LONG,   {1, 1}, {1, 3}, "sweep=1"},
 };

@@ -38,6 +38,7 @@ struct store {
     bool has_landed : 1;
     uint8_t other[CELL_BYTES];     /* the old bytes, or while it is taken out the new */
     uint32_t seen_at[MAX_THREADS]; /* when each thread made it or first read it, or 0 */
+    bool *has_mattered;            /* its release, for the explorer; or NULL */
     struct view released;          /* what an acquire of it learns */
 };
 
@@ -312,7 +313,11 @@ read_atomically(const struct atomic_site *site, const void *place, size_t bytes,
     enum access_kind kind = is_newest ? LOAD_OF_NEWEST : acquires ? ACQUIRING_LOAD : LOAD;
     const struct store *store =
         meet(cell_of(place), mask_of(cell_of(place), (uintptr_t)place, bytes), kind);
-    if (acquires && store != NULL && join(&memory.views[memory.thread], &store->released)) {
+    bool has_learnt =
+        acquires && store != NULL && join(&memory.views[memory.thread], &store->released);
+    if (store != NULL && store->has_mattered != NULL && (has_learnt || is_newest))
+        *store->has_mattered = true;
+    if (has_learnt) {
         if (site->has_acquired != NULL)
             *site->has_acquired = true;
         if (memory.miss_count == 0) /* or the next load must put them back */
@@ -348,15 +353,19 @@ UNCHECKED void sys_announce_write(const struct atomic_site *site, const void *pl
         store->released.times[memory.thread] = memory.now;
         if (also_reads)
             memory.last_flushes[memory.thread] = memory.now;
-        if (site->has_released != NULL)
-            *site->has_released = true;
+        store->has_mattered = site->has_released;
     }
     memory.announced = also_reads ? 0 : (uintptr_t)place; /* the compiler traces no update */
 }
 
+/* It is no flush, or the end of each step would make all its stores cost more to miss. */
 void store_buffers_release(const void *object)
 {
+    if (!memory.is_active)
+        return;
+    uint32_t last_flush = memory.last_flushes[memory.thread];
     sys_announce_write(&(struct atomic_site){.order = __ATOMIC_RELEASE}, object, 1, true, NULL);
+    memory.last_flushes[memory.thread] = last_flush;
 }
 
 void store_buffers_acquire(const void *object)
