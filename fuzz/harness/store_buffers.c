@@ -1,6 +1,12 @@
 /* Memory holds the newest stores, and a history holds the bytes that each replaced. For an access
  * that misses some, they are taken out of memory, and the next access puts them back. So the
  * allocator runs on real memory, and a store that misses another ends up beneath it. */
+
+/* The harness for real threads links this too, and never opens it. */
+#ifndef REDOUBT_SCHEDULED
+#define REDOUBT_SCHEDULED
+#endif
+
 #include "store_buffers.h"
 
 #include "fakes.h"
