@@ -1031,6 +1031,21 @@ static void patrol_suspects_resized(size_t bytes)
     suspect_against(bytes, resize_and_back);
 }
 
+static void free_victim_and_trim(void)
+{
+    free_victim();
+    model.frees++;
+    trim();
+}
+
+/* The victim is the heap's only block, so its segment goes with it. */
+static void patrol_suspects_last(size_t bytes)
+{
+    size = bytes;
+    on_thread(0, allocate_victim);
+    race(free_victim_and_trim, confirm_suspicion, NULL);
+}
+
 static void patrol_exit(size_t bytes)
 {
     patrol_against(bytes, free_and_allocate, patrol_at_exit);
@@ -1217,6 +1232,7 @@ const struct scenario scenarios[] = {
     {"patrol-suspects-no-barrier", patrol_suspects,      SHORT,  {1, 2}, {3, 2}, .lacks_membarrier = true},
     {"patrol-suspects-resized", patrol_suspects_resized, SHORT,  {0, 6}, {1, 6}, .lacks_membarrier = true},
     {"patrol-suspects-resized-large", patrol_suspects_resized, LARGE, {0, 6}, {1, 6}, .lacks_membarrier = true},
+    {"patrol-suspects-last",    patrol_suspects_last,    SHORT,  {1, 2}, {2, 2}},
     {"patrol-suspects-large",   patrol_suspects,         LARGE,  {1, 2}, {2, 2}},
     {"patrol-suspects-huge",    patrol_suspects,         HUGE,   {1, 2}, {2, 2}},
     {"patrol-new-arena",        patrol_new_arena,        LONG,   {1, 2}, {2, 2}, "patrol=4096"},
