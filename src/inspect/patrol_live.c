@@ -102,14 +102,14 @@ uintptr_t patrol_seals(struct cursor *cursor, int64_t *work, enum patience patie
 }
 
 /* A load could miss a claim whose wipe the look has seen. A swap cannot: it follows the claim and fails, or
- * releases the look to it. */
+ * releases the look to it. What the swap has read, the next look acquires. */
 static bool is_unclaimed(const struct block *block)
 {
     uint64_t word = block->word;
     return block->tier == TIER_SMALL
-               ? compare_swap_acq_rel(block->slot.state, &(uint16_t){(uint16_t)word},
+               ? compare_swap_release(block->slot.state, &(uint16_t){(uint16_t)word},
                                       (uint16_t)word)
-               : compare_swap_acq_rel(wide_state(block), &word, block->word);
+               : compare_swap_release(wide_state(block), &word, block->word);
 }
 
 static bool is_live_and_broken(uintptr_t suspect, struct seal *seal)
