@@ -684,6 +684,27 @@ static void share_chunks(size_t bytes)
     both_do(bytes, free_and_allocate);
 }
 
+/* The heap takes only the gate's lock with a time limit, and that one covers no data. */
+
+static struct lock timed_lock;
+static uint32_t timed_count;
+
+static void count_under_timed_lock(void)
+{
+    while (!lock_try_for(&timed_lock, 1))
+        continue;
+    store_relaxed(&timed_count, load_relaxed(&timed_count) + 1);
+    lock_drop(&timed_lock);
+}
+
+static void share_timed_lock(size_t bytes)
+{
+    (void)bytes;
+    session.times_out = true;
+    race(count_under_timed_lock, count_under_timed_lock, NULL);
+    EXPECT(timed_count == 2);
+}
+
 /* Thread exit, and fork. */
 
 static void exit_together(size_t bytes)
@@ -1201,6 +1222,7 @@ const struct scenario scenarios[] = {
     {"place-slabs",             place_slabs,             SHORT,  {0, 0}, {0, 0}},
     {"share-slabs",             share_slabs,             LONG,   {1, 2}, {2, 1}, "arenas=1"},
     {"share-chunks",            share_chunks,            LARGE,  {1, 2}, {2, 1}, "arenas=1,cache_max=0,quarantine_bytes=0"},
+    {"share-timed-lock",        share_timed_lock,        0,      {1, 1}, {3, 3}},
     {"exit-together",           exit_together,           SHORT,  {1, 2}, {2, 1}, "arenas=1"},
     {"exit-trim",               exit_against_trim,       SHORT,  {2, 2}, {2, 2}},
     {"exit-heir",               exit_against_heir,       SHORT,  {1, 2}, {2, 2}},
