@@ -21,7 +21,7 @@ struct atomic_site {
 #define ATOMIC_SITE(its_order)                                                                     \
     ({                                                                                             \
         static struct atomic_site site_ __attribute__((section("atomic_sites"), used)) = {         \
-            __FILE__, __func__, __LINE__, its_order, .order = its_order};                          \
+            __FILE__, __func__, __LINE__, (its_order), .order = (its_order)};                      \
         &site_;                                                                                    \
     })
 
