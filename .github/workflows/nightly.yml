@@ -21,7 +21,7 @@ jobs:
       matrix:
         include:
           - { name: fuzz, command: ci/fuzz 7200 }
-          - { name: proofs, command: ci/prove }
+          - { name: proofs, command: ci/prove --fresh }
           - { name: explore, command: ci/explore --deep }
           - { name: memory orders, command: ci/explore --weaken '*' }
           - { name: coverage, command: ci/coverage }

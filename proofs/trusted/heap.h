@@ -1,0 +1,31 @@
+/* Read before each file of src/heap that is proved, after the prelude. The other headers of this folder
+ * stand for those of the same path in src/. */
+#pragma once
+
+/* Frama-C cannot parse these. No proof depends on an alignment. */
+#define _Alignas(bytes)
+#define _Thread_local
+
+#include "heap/base/fault.h"
+
+/* What the compiler is told to assume becomes a goal. */
+#undef ASSUME
+#define ASSUME(condition) REQUIRE(condition)
+/* As in the library that ships. */
+#undef ASSERT
+#define ASSERT(condition) ((void)0)
+
+/* It writes a block's bytes alone: see sys/bytes.h. */
+//@ assigns \nothing;
+void wipe_sparse(uintptr_t start, size_t length);
+
+/* A report ends the process, so a proof says nothing of what follows one. */
+/*@ assigns \nothing;
+    ensures \false; */
+_Noreturn void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
+/*@ assigns \nothing;
+    ensures \false; */
+void report_lost_race(uintptr_t block, const char *call);
+/*@ assigns \nothing;
+    ensures \false; */
+void small_report_broken_seal(uintptr_t block, const char *call);
