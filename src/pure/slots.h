@@ -20,7 +20,16 @@ struct slots {
     predicate slots_ok(struct slots *s, integer slot_count) =
         \valid(s) && s->cursor < slot_count <= BITMAP_BITS &&
         none_between(&s->free_map[0], slot_count, BITMAP_BITS) &&
-        s->free_count == members(&s->free_map[0], BITMAP_BITS); */
+        s->free_count == members(&s->free_map[0], BITMAP_BITS);
+    // The slot is among the `wanted` places of `taken`, from `from` on and below `to`.
+    predicate is_listed(uint16_t *taken, integer wanted, integer from, integer to, integer slot) =
+        \exists integer j; is_index(j, wanted) && from <= j < to && taken[j] == slot;
+    // These two have names so that a prover uses them only for a slot that it is asked about.
+    predicate is_listed_if_gone{A, B}(struct slots *s, uint16_t *taken, integer wanted, integer from, integer to, integer slot) =
+        is_free{A}(s, slot) && !is_free{B}(s, slot) ==> is_listed{B}(taken, wanted, from, to, slot);
+    predicate is_listed_if_passed(uint16_t *taken, integer wanted, integer from, integer to,
+                                  integer offered, integer index, integer end, integer k) =
+        k < end && bit_set(offered, k) ==> is_listed(taken, wanted, from, to, 64 * index + k); */
 
 /*@ requires slots: \valid(slots) && cursor < slot_count <= BITMAP_BITS;
     assigns *slots;
@@ -109,7 +118,9 @@ static inline void slots_remove(struct slots *slots, uint32_t slot_count, uint32
     ensures each_once: \forall integer j, k;
         is_index(j, wanted) && is_index(k, wanted) && first <= j < k < \result ==> taken[j] < taken[k];
     ensures none_freed: \forall integer i;
-        0 <= i < BITMAP_BITS && is_free(slots, i) ==> \old(is_free(slots, i)); */
+        0 <= i < BITMAP_BITS && is_free(slots, i) ==> \old(is_free(slots, i));
+    ensures none_lost: \forall integer i;
+        is_index(i, BITMAP_BITS) ==> is_listed_if_gone{Pre, Post}(slots, taken, wanted, first, \result, i); */
 static inline uint32_t slots_take_in_word(struct slots *slots, uint32_t slot_count, uint32_t index,
                                           uint64_t offered, uint32_t first, uint32_t wanted,
                                           uint16_t *taken)
@@ -126,17 +137,24 @@ static inline uint32_t slots_take_in_word(struct slots *slots, uint32_t slot_cou
             64 * index <= taken[j] < 64 * index + end && bit_set(offered, taken[j] % 64);
         loop invariant each_once: \forall integer j, k;
             is_index(j, wanted) && is_index(k, wanted) && first <= j < k < count ==> taken[j] < taken[k];
+        loop invariant none_lost: \forall integer k;
+            is_index(k, 64) ==> is_listed_if_passed(taken, wanted, first, count, offered, index, end, k);
         loop assigns count, rest, end, taken[first .. wanted - 1];
         loop variant wanted - count; */
     do {
         uint32_t lowest = word_lowest(rest);
+        //@ assert place: is_index(count, wanted);
         taken[count++] = (uint16_t)(64 * index + lowest);
         //@ ghost uint64_t before = rest;
         rest = word_without_lowest(rest, lowest);
         //@ ghost lemma_one_fewer(before, rest, lowest);
         //@ ghost end = lowest + 1;
     } while (rest != 0 && count < wanted);
+    //@ ghost Listed:;
     slots_remove(slots, slot_count, index, offered, rest, (uint32_t)count - first);
+    //@ assert same_list: \forall integer j; is_index(j, wanted) ==> taken[j] == \at(taken[j], Listed);
+    /*@ assert none_lost: \forall integer i; is_index(i, BITMAP_BITS) ==>
+            (is_index(i % 64, 64) ==> is_listed_if_gone{Pre, Here}(slots, taken, wanted, first, count, i)); */
     return (uint32_t)count;
 }
 
@@ -153,7 +171,9 @@ static inline uint32_t slots_take_in_word(struct slots *slots, uint32_t slot_cou
     ensures each_once: \forall integer j, k;
         is_index(j, wanted) && is_index(k, wanted) && j < k < \result ==> taken[j] < taken[k];
     ensures none_freed: \forall integer i;
-        0 <= i < BITMAP_BITS && is_free(slots, i) ==> \old(is_free(slots, i)); */
+        0 <= i < BITMAP_BITS && is_free(slots, i) ==> \old(is_free(slots, i));
+    ensures none_lost: \forall integer i;
+        is_index(i, BITMAP_BITS) ==> is_listed_if_gone{Pre, Post}(slots, taken, wanted, 0, \result, i); */
 static inline uint32_t slots_take(struct slots *slots, uint32_t slot_count, uint32_t wanted,
                                   uint16_t *taken)
 {
@@ -178,6 +198,8 @@ static inline uint32_t slots_take(struct slots *slots, uint32_t slot_count, uint
             is_index(j, wanted) && is_index(k, wanted) && j < k < count ==> taken[j] < taken[k];
         loop invariant none_freed: \forall integer i;
             0 <= i < BITMAP_BITS && is_free(slots, i) ==> is_free{Pre}(slots, i);
+        loop invariant none_lost: \forall integer i;
+            is_index(i, BITMAP_BITS) ==> is_listed_if_gone{Pre, Here}(slots, taken, wanted, 0, count, i);
         loop assigns count, index, word, slots->free_count, slots->free_map[0 .. BITMAP_WORDS - 1],
                      taken[0 .. wanted - 1];
         loop variant BITMAP_WORDS - index; */
@@ -188,6 +210,8 @@ static inline uint32_t slots_take(struct slots *slots, uint32_t slot_count, uint
                 is_index(j, wanted) && j < \at(count, LoopCurrent) ==> taken[j] == \at(taken[j], LoopCurrent); */
         /*@ assert were_free: \forall integer j; is_index(j, wanted) && j < count ==>
                 taken[j] < 64 * index + 64 && is_free{Pre}(slots, taken[j]) && !is_free(slots, taken[j]); */
+        /*@ assert none_lost: \forall integer i;
+                is_index(i, BITMAP_BITS) ==> is_listed_if_gone{Pre, Here}(slots, taken, wanted, 0, count, i); */
         if (count == wanted || ++index == BITMAP_WORDS)
             return count;
     }

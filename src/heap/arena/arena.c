@@ -56,8 +56,7 @@ void arena_fill(struct arena *arena, uint32_t size_class, struct stack *stack)
     heap_lock(&arena->lock);
     struct stack *fastbin = &arena->fastbins[size_class];
     arena->events[EVENT_FASTBIN_HIT] += fastbin->count > 0;
-    for (; fastbin->count > 0 && stack->count < stack->limit; arena->fastbin_blocks--)
-        stack_push(stack, stack_pop(fastbin));
+    arena->fastbin_blocks -= stack_move(stack, fastbin);
     while (slabs_take(&arena->slabs, size_class, stack) && stack->count < stack->limit) {
         if (!slab_new(&arena->slabs, size_class, false)) {
             arena_consolidate(arena);
@@ -81,9 +80,7 @@ void arena_take_batch(struct arena *arena, uint32_t size_class, const struct ent
         fastbin->entries = metadata_new(limit * sizeof *entries);
         fastbin->limit = fastbin->entries != NULL ? limit : 0;
     }
-    if (fastbin->count + count <= fastbin->limit) {
-        for (uint32_t i = 0; i < count; i++)
-            stack_push(fastbin, entries[i]);
+    if (stack_push_all(fastbin, entries, count)) {
         arena->fastbin_blocks += count;
         arena->events[EVENT_FASTBIN_PUT]++;
     } else {

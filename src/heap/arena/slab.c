@@ -2,7 +2,6 @@
 
 #include "heap/base/random.h"
 #include "heap/base/zeros.h"
-#include "pure/group.h"
 #include "pure/purge_range.h"
 
 enum {
@@ -140,15 +139,16 @@ static bool mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
     return true;
 }
 
-/* Keeps those of the slots for whose pages the limit has room, and returns how many. */
-static uint32_t keep_affordable(struct slab *slab, uint16_t *slots, uint32_t count)
+/* Keeps those of the entries for whose pages the limit has room, and returns how many. */
+static uint32_t keep_affordable(struct slab *slab, struct entry *entries, uint32_t count)
 {
     uint32_t kept = 0;
     for (uint32_t i = 0; i < count; i++) {
-        if (mark_dirty(slab, slots[i], slots[i]))
-            slots[kept++] = slots[i];
+        uint32_t slot = slab_slot(slab, entries[i]);
+        if (mark_dirty(slab, slot, slot))
+            entries[kept++] = entries[i];
         else
-            slots_put(&slab->slots, config.layouts[slab->size_class].slot_count, slots[i]);
+            slots_put(&slab->slots, config.layouts[slab->size_class].slot_count, slot);
     }
     return kept;
 }
@@ -156,23 +156,16 @@ static uint32_t keep_affordable(struct slab *slab, uint16_t *slots, uint32_t cou
 /* Takes one ascending series of free slots. False if the limit cut it short. */
 static bool take_series(struct slab *slab, struct stack *stack)
 {
-    uint16_t slots[GROUP_MAX_BLOCKS];
-    uint32_t count = slots_take(&slab->slots, config.layouts[slab->size_class].slot_count,
-                                stack->limit - stack->count, slots);
+    struct entry *entries = stack->entries + stack->count;
+    uint32_t count = series_take(&slab->slots, &config.layouts[slab->size_class],
+                                 chunk_address(slab_chunk(slab)), (uintptr_t)slab->state, entries,
+                                 stack->limit - stack->count);
     if (count == 0)
         report_corruption("a listed slab has a free slot", (uintptr_t)slab);
-    bool is_whole = mark_dirty(slab, slots[0], slots[count - 1]);
+    bool is_whole =
+        mark_dirty(slab, slab_slot(slab, entries[0]), slab_slot(slab, entries[count - 1]));
     if (!is_whole)
-        count = keep_affordable(slab, slots, count);
-    /* Copies, which the compiler can keep in registers across the stores. */
-    const struct slab_layout layout = config.layouts[slab->size_class];
-    struct stack series = {stack->entries + stack->count, 0, count};
-    /* From block 0, a slot's distance is one product. */
-    uint32_t pad = slot_offset(&layout, 0);
-    uintptr_t first = chunk_address(slab_chunk(slab)) + pad;
-    for (uint32_t i = 0; i < count; i++)
-        stack_push(&series, (struct entry){first + (slot_offset(&layout, slots[i]) - pad),
-                                           (uintptr_t)&slab->state[slots[i]], 0});
+        count = keep_affordable(slab, entries, count);
     stack->count += count;
     if (config.policy.scatters)
         slab->slots.cursor = random_slot(slab->owner, slab->size_class);
@@ -238,12 +231,10 @@ void slabs_put(const struct entry *entries, uint32_t count)
     for (uint32_t i = 0; i < count;) {
         /* Blocks freed together often share a slab, which their state words then show. */
         struct slab *slab = slab_of(entries[i].block);
-        uint32_t slot_count = config.layouts[slab->size_class].slot_count;
-        size_t state_bytes = slot_count * sizeof *slab->state;
-        uint32_t first = i;
-        for (; i < count && entries[i].state - (uintptr_t)slab->state < state_bytes; i++)
-            slots_put(&slab->slots, slot_count, slab_slot(slab, entries[i]));
-        slab_note_returns(slab, i - first);
+        uint32_t returned = series_put(&slab->slots, config.layouts[slab->size_class].slot_count,
+                                       (uintptr_t)slab->state, entries + i, count - i);
+        slab_note_returns(slab, returned);
+        i += returned;
     }
 }
 

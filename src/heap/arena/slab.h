@@ -3,6 +3,7 @@
 
 #include "heap/arena/slab_records.h"
 #include "heap/pages/purge.h"
+#include "pure/series.h"
 #include "pure/stack.h"
 
 /* All the slabs of one arena. */
@@ -24,9 +25,12 @@ static inline struct slab *slab_of(uintptr_t block)
     return (struct slab *)slab_word_record(load_relaxed(&unit_of(block)->word));
 }
 
+_Static_assert(sizeof *((struct slab *)0)->state == STATE_BYTES,
+               "entries name slots by their words");
+
 static inline uint32_t slab_slot(const struct slab *slab, struct entry entry)
 {
-    return (uint32_t)((const uint16_t *)entry.state - slab->state);
+    return series_slot((uintptr_t)slab->state, entry.state);
 }
 
 /* Adds an empty slab to its class's list. */
