@@ -13,6 +13,32 @@
 typedef uint64_t vector16 __attribute__((vector_size(16), aligned(1), may_alias));
 typedef uint64_t loose_word __attribute__((aligned(1), may_alias));
 
+static ALWAYS_INLINE uint8_t byte_load(uintptr_t place)
+{
+    return *(uint8_t *)place;
+}
+
+static ALWAYS_INLINE void byte_store(uintptr_t place, uint8_t value)
+{
+    *(uint8_t *)place = value;
+}
+
+static ALWAYS_INLINE uint64_t word_load(uintptr_t place)
+{
+    return *(loose_word *)place;
+}
+
+static ALWAYS_INLINE void word_store(uintptr_t place, uint64_t value)
+{
+    *(loose_word *)place = value;
+}
+
+/* Moves a word's bits up, and lets the highest fall off. Proved code may not overflow even so. */
+static ALWAYS_INLINE uint64_t word_raised(uint64_t word, unsigned bits)
+{
+    return word << bits;
+}
+
 /* For a length of 16, 32, 48 or 64: four vectors that overlap as needed, and no branch. */
 static ALWAYS_INLINE bool short_is_zero(uintptr_t start, size_t length)
 {

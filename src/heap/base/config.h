@@ -56,6 +56,9 @@ extern INTERNAL struct config config;
 void config_start(void);
 void config_seal(void);
 
+/*@ requires started: \valid_read(config.single_threaded);
+    assigns \nothing;
+    ensures flag: \result <==> *config.single_threaded != 0; */
 static inline bool is_single_threaded(void)
 {
     return *config.single_threaded != 0;

@@ -45,6 +45,11 @@ static ALWAYS_INLINE aes_block random_by_aes(uint64_t *stream)
     return keyed_by_aes(++*stream | COUNTER_BIT);
 }
 
+static ALWAYS_INLINE void random_fill_by_aes(uint64_t *stream, uint8_t *bytes)
+{
+    *(vector16 *)bytes = random_by_aes(stream);
+}
+
 /* Fills whole vectors, at least one, so `bytes` must have room for `length` rounded up to those. */
 static ALWAYS_INLINE void random_fill(uint64_t *stream, uint8_t *bytes, size_t length)
 {

@@ -8,6 +8,7 @@
 #define CHECKED_END_BYTES 256U
 #define CHECKED_SAMPLES 4
 
+/*@ assigns \nothing; */
 static inline bool bytes_are_zero(uintptr_t start, size_t length)
 {
     return vectors_are_zero(config.policy.vectors, start, length);
@@ -22,6 +23,7 @@ void copy_sparse(uintptr_t to, uintptr_t from, size_t length, bool is_to_fresh);
 /* Reports a write after free in a range that is not zero. `block` is its last owner, or 0. */
 COLD _Noreturn void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
 
+/*@ assigns \nothing; */
 static inline void verify_zero(uintptr_t start, size_t length, uintptr_t block)
 {
     if (UNLIKELY(!bytes_are_zero(start, length)))
@@ -29,6 +31,7 @@ static inline void verify_zero(uintptr_t start, size_t length, uintptr_t block)
 }
 
 /* The same for one line. Being short, several in a row have their cache misses together. */
+/*@ assigns \nothing; */
 static ALWAYS_INLINE void verify_line(uintptr_t start, uintptr_t block)
 {
     if (UNLIKELY(!short_is_zero(start, LINE_BYTES)))

@@ -17,6 +17,10 @@ bool small_try_free(void *pointer, size_t claimed_size, const struct entry_point
 /* Changes the size of a large or huge block, if its pages suit the new one. */
 bool resize_in_pages(void *pointer, size_t size);
 
+/*@ requires bin: \valid(cache) && can_issue(bin, size, family);
+    assigns bin->left, *next_word(bin), cache->section.busy;
+    ensures bin: bin_ok(bin) && bin->left == \old(bin->left) - 1;
+    ensures issued: \result == (void *)\old((uintptr_t)next_block(bin)) && is_issued(*\old(next_word(bin)), family, bin->stride, size); */
 static ALWAYS_INLINE void *issue_and_leave(struct cache *cache, struct bin *bin, size_t size,
                                            enum family family)
 {
@@ -71,9 +75,17 @@ static ALWAYS_INLINE bool starts_slot(const void *pointer, struct slot *slot)
 
 /* Whether a small block is live, unwatched, and as the caller says. Not slot_size: until the claim, a
  * racing bad free may read the word of another slab. */
+/*@ requires mask: mask == 0 || mask == STATE_FLAGS;
+    requires call: \valid_read(from) && FAMILY_NONE <= from->family <= FAMILY_NEW_ARRAY && detail_of(word) <= stride;
+    assigns \nothing;
+    ensures live: \result ==> live_of(word) == 1;
+    ensures sized: \result && from->is_sized ==> claimed_size == stride - detail_of(word);
+    ensures not_revoked: \result ==> mask != 0; */
 static ALWAYS_INLINE bool is_as_claimed(size_t word, uint32_t mask, size_t stride,
                                         size_t claimed_size, const struct entry_point *from)
 {
+    //@ ghost lemma_half_bits(word);
+    //@ ghost lemma_half_bits(word & mask);
     return LIKELY((word & mask) == state_plain(from->family)) &&
            (!from->is_sized || LIKELY(claimed_size == stride - state_detail(word)));
 }
@@ -84,28 +96,46 @@ void free_long(struct cache *cache, struct bin *bin, uintptr_t block);
 
 _Static_assert(sizeof(struct bin) == CLASS_SCALE, "a slab's word holds the offset of its bin");
 
+/* Takes a live block from its owner, and puts it in a bin that has room. False if a race was lost. */
+/*@ requires slot: \valid(word) && \valid(canary) && can_claim(slot, *word) && \base_addr(slot->state) != \base_addr(bin);
+    requires bin: bin_ok(bin) && bin->room > 0;
+    requires locals: \separated(word, canary, slot, bin, &bin->filling->entries[bin->room - 1]);
+    assigns *slot->state, *word, *canary, bin->room, bin->filling->entries[bin->room - 1];
+    ensures bin: bin_ok(bin) && bin->room == \old(bin->room) - (\result ? 1 : 0);
+    ensures claimed: is_claimed{Pre, Post}(slot->state, \old(*word));
+    ensures put: \result ==> bin->filling->entries[bin->room].block == block &&
+        bin->filling->entries[bin->room].state == (uintptr_t)slot->state; */
+static ALWAYS_INLINE bool claim_and_put(struct bin *bin, const struct slot *slot, uintptr_t block,
+                                        size_t *word, uint64_t *canary)
+{
+    struct entry entry = {block, (uintptr_t)slot->state, 0};
+    aes_block keyed = keyed_by_aes(block); /* before the swap, which later loads must wait for */
+    if (!small_try_claim(slot, word))
+        return false;
+    *canary = entry.canary = canary_shape(aes_low_word(keyed));
+    bin_put(bin, entry);
+    return true;
+}
+
 /* Frees a block that the validator has found live, into a bin that has room. */
 static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
                                          const struct slot *slot, uintptr_t block, size_t word,
                                          const struct entry_point *from,
                                          struct destination destination)
 {
-    struct entry entry = {block, (uintptr_t)slot->state, 0};
-    aes_block keyed = keyed_by_aes(block); /* before the swap, which later loads must wait for */
-    if (!small_try_claim(slot, &word)) {
+    uint64_t canary;
+    if (!claim_and_put(bin, slot, block, &word, &canary)) {
         report_lost_race(block, from->name);
         return;
     }
-    entry.canary = canary_shape(aes_low_word(keyed));
-    bin_put(bin, entry);
     size_t stride = bin->stride;
     struct window window = window_in_slot(stride, state_detail(word));
-    if (small_seal_is_broken(block, window, entry.canary) && config.policy.checks_seals) {
+    if (small_seal_is_broken(block, window, canary) && config.policy.checks_seals) {
         small_report_broken_seal(block, from->name);
         return;
     }
     copy_to(destination, block, slot_size((uint32_t)stride, word));
-    *window_bytes(block, window) = 0;
+    word_store(block + window.offset, 0);
     if (UNLIKELY(!small_try_wipe(block, stride)))
         free_long(cache, bin, block);
     else if (UNLIKELY(bin->room == 0))

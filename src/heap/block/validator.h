@@ -66,6 +66,10 @@ static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
     return true;
 }
 
+/*@ requires unit: \valid_read(slot) && \valid_read(slot->unit);
+    assigns \nothing;
+    ensures same: \result <==>
+        slot->unit->first_block == slot->seen.first_block && slot->unit->word == slot->seen.word; */
 static ALWAYS_INLINE bool slot_is_unchanged(const struct slot *slot)
 {
     return load_relaxed(&slot->unit->first_block) == slot->seen.first_block &&

@@ -59,6 +59,9 @@ struct cache { // NOLINT(clang-analyzer-optin.performance.Padding)
     int64_t until_sample[CACHE_BIN_COUNT + 1]; /* weight; by bin, and for NO_BIN */
 };
 
+/*@ predicate is_bin_of(struct cache *c, struct bin *b) = \valid(c) && \base_addr(b) == \base_addr(c) &&
+        \separated(b, &c->spare_groups, &c->random, &c->counts); */
+
 /* The calling thread's, or NULL. */
 static inline struct cache *own_cache(void)
 {
@@ -67,6 +70,9 @@ static inline struct cache *own_cache(void)
 
 /* Raises `busy` in the calling thread's cache. It fails if the thread has none, or if a signal has
  * interrupted a section, which the slow path reports. The cache may have been revoked. */
+/*@ requires section: \valid(section);
+    assigns section->busy;
+    ensures alone: section->busy && (\result <==> !\old(section->busy)); */
 static ALWAYS_INLINE bool section_try_enter(struct section *section)
 {
     if (UNLIKELY(section->busy)) /* only the owner stores it */
@@ -76,12 +82,19 @@ static ALWAYS_INLINE bool section_try_enter(struct section *section)
     return true;
 }
 
+/*@ requires section: \valid(section);
+    assigns section->busy;
+    ensures left: !section->busy; */
 static ALWAYS_INLINE void section_leave(struct section *section)
 {
     store_release(&section->busy, false);
 }
 
 /* The same, and it also fails for a revoked cache. */
+/*@ requires section: \valid(section);
+    assigns section->busy;
+    ensures entered: \result <==> !\old(section->busy) && !section->revoked;
+    ensures else_as_it_was: section->busy <==> \result || \old(section->busy); */
 static ALWAYS_INLINE bool section_try_enter_unrevoked(struct section *section)
 {
     if (!section_try_enter(section))
@@ -117,6 +130,8 @@ static ALWAYS_INLINE struct bin *bin_at(struct cache *cache, size_t offset_bytes
     return bin;
 }
 
+/*@ assigns \nothing;
+    ensures row: \result == \min(index, ROW_LARGE); */
 static inline uint32_t bin_row(uint32_t index)
 {
     return (uint32_t)size_min(index, ROW_LARGE);

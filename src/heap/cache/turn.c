@@ -4,6 +4,9 @@
 #include "pure/slot_state.h"
 
 /* Of a long slot it reads only samples. */
+/*@ requires entry: \valid(cache) && \valid_read(entry) && is_stride(stride) &&
+                    is_slot(entry->block, (uint16_t *)entry->state, stride);
+    assigns cache->random; */
 static void entry_verify_freed(struct cache *cache, const struct entry *entry, uint32_t stride)
 {
     uintptr_t block = entry->block;
@@ -21,16 +24,24 @@ static void entry_verify_freed(struct cache *cache, const struct entry *entry, u
         return;
     }
     uint64_t bits = random_next(&cache->random);
+    /*@ loop invariant in_range: 0 <= sample <= CHECKED_SAMPLES;
+        loop assigns sample, bits;
+        loop variant CHECKED_SAMPLES - sample; */
     for (int sample = 0; sample < CHECKED_SAMPLES; sample++, bits >>= 16)
-        verify_line(block + random_line((uint32_t)bits << 16, stride - 1), block);
+        verify_line(block + random_line((uint32_t)(bits % 65536 * 65536), stride - 1), block);
     verify_zero(block, CHECKED_END_BYTES, block);
     verify_zero(block + old_size - CHECKED_END_BYTES, CHECKED_END_BYTES, block);
 }
 
 void bin_verify_each(struct cache *cache, const struct bin *bin)
 {
-    for (uint32_t i = 0; i < bin->left; i++)
+    /*@ loop invariant in_range: i <= bin->left;
+        loop assigns i, cache->random;
+        loop variant bin->left - i; */
+    for (uint32_t i = 0; i < bin->left; i++) {
+        //@ assert ready: is_index(i, bin->left);
         entry_verify_freed(cache, &bin->ready->entries[i], bin->stride);
+    }
 }
 
 void turn_for_malloc(struct cache *cache, uint32_t index)
@@ -44,18 +55,33 @@ void turn_for_malloc(struct cache *cache, uint32_t index)
         group_draw(bin->ready, bin->left);
         group_shuffle(bin->ready, bin->left);
     }
+    //@ ghost Shuffled:;
+    //@ assert groups: groups_ok(bin) && bin->left == bin->ready->count;
+    //@ assert none_twice: names_once(bin->ready, bin->left, bin->left);
+    //@ assert none_lost: \forall integer i; is_index(i, bin->left) ==> names(bin->ready, bin->left, i);
     if (config.policy.diagnostics.watches_blocks)
         bin->stop = bin->left;
+    /*@ assert same_order: bin->left == \at(bin->left, Shuffled) && \forall integer i;
+            is_index(i, bin->left) ==> bin->ready->order[i] == \at(bin->ready->order[i], Shuffled); */
+    //@ assert bin: bin_ok(bin);
     if (config.policy.check_freed == CHECK_FREED_SAMPLED && index < CLASS_COUNT)
         bin_verify_ready(cache, bin);
 }
 
 /* Lets the fast path go on up to the bin's next sample. False if that is the next block. */
+/*@ requires bin: \valid(cache) && index < CACHE_BIN_COUNT && cache->until_sample[index] >= 0;
+    assigns cache->until_sample[index], cache->bins[index].stop;
+    ensures stop: cache->bins[index].stop <= cache->bins[index].left;
+    ensures can_take: \result <==> cache->bins[index].stop < cache->bins[index].left;
+    ensures not_overdrawn: 0 <= cache->until_sample[index] <= \old(cache->until_sample[index]); */
 static bool advance_to_sample(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
     int64_t weight = allocation_weight(bin_stride(index));
-    size_t blocks = size_min(bin->left, (size_t)(cache->until_sample[index] / weight));
+    //@ ghost lemma_division((uint64_t)cache->until_sample[index], (uint64_t)weight);
+    size_t most = (size_t)(cache->until_sample[index] / weight), blocks = size_min(bin->left, most);
+    //@ ghost lemma_product_order(blocks, most + 1, (uint64_t)weight);
+    //@ assert affordable: 0 <= blocks * weight <= cache->until_sample[index];
     cache->until_sample[index] -= (int64_t)blocks * weight;
     bin->stop = (uint8_t)(bin->left - blocks);
     return blocks != 0;
