@@ -61,7 +61,7 @@ bool exactly_the_large_start_is_valid(uint64_t word, uint64_t first_page, uint64
                            reaches ? word : 0) == POINTER_VALID;
 }
 
-/* Blocks that are live together do not overlap, and each is aligned and as large as was asked. The
+/* Blocks in different slots do not overlap, and each is aligned and as large as was asked. The
  * first two theorems put a block, with its seal, inside its slot or chunk. The third keeps slots and
  * chunks apart. docs/proofs.md says what they assume of the code that calls these functions. */
 
@@ -116,9 +116,9 @@ size_t a_large_block_is_as_asked(size_t size, size_t alignment, uint32_t pages, 
     requires differ: a != b || (a_layout == b_layout && a_slot != b_slot);
     assigns \nothing;
     ensures theorem: !(in_slot(tags, a, a_layout, a_slot, byte) && in_slot(tags, b, b_layout, b_slot, byte)); */
-void live_blocks_do_not_overlap(const struct tags *tags, uint32_t a,
-                                const struct slab_layout *a_layout, uint32_t a_slot, uint32_t b,
-                                const struct slab_layout *b_layout, uint32_t b_slot, size_t byte)
+void different_slots_share_no_byte(const struct tags *tags, uint32_t a,
+                                   const struct slab_layout *a_layout, uint32_t a_slot, uint32_t b,
+                                   const struct slab_layout *b_layout, uint32_t b_slot, size_t byte)
 {
     (void)tags, (void)a, (void)b, (void)byte;
     if (a_layout != NULL)
