@@ -21,7 +21,7 @@ class Mutant:
 
     @property
     def is_pure(self) -> bool:
-        return self.file.startswith("src/pure/")
+        return self.file.startswith("src/pure/") or self.name.startswith("owner-")
 
     @property
     def is_explored(self) -> bool:

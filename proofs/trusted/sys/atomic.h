@@ -14,7 +14,7 @@
 #define add_relaxed(place, value) (*(place) += (value))
 #define add_acq_rel(place, value) (*(place) += (value))
 #define subtract_relaxed(place, value) (*(place) -= (value))
-#define subtract_acq_rel(place, value) (*(place) -= (value))
 #define compare_swap_acq_rel(place, expected, value)                                               \
     (*(place) == *(expected) ? (*(place) = (value), true) : (*(expected) = *(place), false))
+#define compare_swap_acquire compare_swap_acq_rel
 #define compiler_fence() ((void)0)
