@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(redoubt VERSION 1.0.0 LANGUAGES C DESCRIPTION "Hardened, thread-caching malloc")
+project(redoubt VERSION 1.1.0 LANGUAGES C DESCRIPTION "Hardened, thread-caching malloc")
 
 if(NOT CMAKE_SYSTEM_NAME STREQUAL Linux OR NOT CMAKE_SIZEOF_VOID_P EQUAL 8)
     message(FATAL_ERROR "Redoubt needs 64-bit Linux")

@@ -33,6 +33,15 @@ need() {
     } </dev/null >&2 || die "install these Debian packages: ${missing[*]}"
 }
 
+# unpack PACKAGE: puts its files under $build_root/packages. To install it would start a server.
+unpack() {
+    local folder=$build_root/packages/$1
+    [[ ! -d $folder/usr ]] || return 0
+    mkdir -p "$folder"
+    (cd "$folder" && apt-get download -qq "$1" && dpkg-deb -x ./*.deb . && rm ./*.deb) ||
+        die "cannot download the Debian package $1; try apt-get update"
+}
+
 # build NAME [CMAKE_OPTION...]: configures and builds $build_root/NAME, quietly unless it fails.
 build() {
     local directory=$build_root/$1

@@ -528,7 +528,7 @@ static void publish_and_find_no_bin(void)
 {
     publish();
     EXPECT(section_try_enter(&own_cache()->section));
-    EXPECT(!large_try_free(published, 0, &(struct entry_point){"free", FAMILY_MALLOC, false},
+    EXPECT(!large_try_free(published, 0, &(struct entry_point){"free", .family = FAMILY_MALLOC},
                            own_cache()));
 }
 

@@ -1,5 +1,6 @@
 /* A valid sequence and one bug: the first bug step to run. What the defences promise must be
- * reported, and as the right kind. Up to the bug, any report is a finding. */
+ * reported, and as the right kind. Up to the bug, any report is a finding. An input that ends in a report
+ * then runs again with on_misuse=log, where the heap must stay sound after it. */
 #include "harness/fakes.h"
 #include "harness/generator.h"
 #include "harness/model.h"
@@ -48,6 +49,8 @@ static struct {
     unsigned racers_begun;
     unsigned racers_ended;
     unsigned sleeps_left; /* until a held lock is let go, or must have been given up on */
+    bool is_logged;       /* this is the second run */
+    bool was_reported;
 } bug;
 
 /* What has become of the bugs of all this process's inputs. */
@@ -79,7 +82,8 @@ __attribute__((destructor)) static void print_tally(void)
 
 static _Noreturn void skip(struct skips *skips, unsigned line, const char *condition)
 {
-    *skips = (struct skips){condition, line, skips->count + 1};
+    if (!bug.is_logged)
+        *skips = (struct skips){condition, line, skips->count + 1};
     threads_abandon();
 }
 
@@ -90,7 +94,7 @@ static _Noreturn void skip(struct skips *skips, unsigned line, const char *condi
 /* The allocator has kept its promise. */
 static _Noreturn void pass(void)
 {
-    tally.judged[bug.step->operation]++;
+    tally.judged[bug.step->operation] += !bug.is_logged;
     threads_abandon();
 }
 
@@ -122,7 +126,7 @@ static void run_abort_handler(void)
     fuzzed_malloc_trim(0);
 }
 
-static void on_report(const char *text)
+static bool is_expected(const char *text)
 {
     /* By the time that the loser of a race looks, the block's slab or heap may be gone, or a realloc
      * or a new block may have changed what its address holds. */
@@ -131,16 +135,54 @@ static void on_report(const char *text)
                                                   "size mismatch",    "family mismatch"};
     for (size_t i = 0; bug.racers_begun == 2 && i < LENGTH(lost_race_kinds); i++) {
         if (is_kind(text, lost_race_kinds[i]))
-            pass();
+            return true;
     }
     char pointer[64];
     snprintf(pointer, sizeof pointer, ": pointer %#lx,", bug.expected_block);
-    if (bug.expected_kind == NULL || !is_kind(text, bug.expected_kind) ||
-        (bug.expected_block != 0 && strstr(text, pointer) == NULL))
+    return bug.expected_kind != NULL && is_kind(text, bug.expected_kind) &&
+           (bug.expected_block == 0 || strstr(text, pointer) != NULL);
+}
+
+static void on_report(const char *text)
+{
+    if (!is_expected(text) || (bug.is_logged && !is_kind(text, "stale cache id")))
         return;
-    if (is_call_interrupted())
+    bug.was_reported = true;
+    if (bug.racers_begun == 0 && is_call_interrupted())
         run_abort_handler();
     pass();
+}
+
+/* New blocks must work, and a small one that has been damaged must never be among them. */
+static _Noreturn void go_on_after_report(bool is_damaged)
+{
+    session.on_block = NULL;
+    redoubt_check_heap();
+    size_t size = size_min(bug.victim.size, MIB);
+    for (unsigned try = 0; try < MAX_REUSE_TRIES / (4 + size / 4096); try++) {
+        uint8_t *other = fuzzed_calloc(1, size);
+        if (other == NULL)
+            break;
+        EXPECT(bytes_are_zero((uintptr_t)other, size));
+        EXPECT((uintptr_t)other != bug.victim.address || !is_damaged || bug.tier != TIER_SMALL ||
+               session.options.limit != 0);
+        memset(other, 'x', size);
+        if (try % 4 != 0)
+            fuzzed_free(other);
+    }
+    fuzzed_malloc_trim(0);
+    redoubt_check_heap();
+    pass();
+}
+
+static void end_if_logged(void)
+{
+    const char *text = bug.is_logged ? fake_process_take_output() : "";
+    if (strstr(text, ": pointer 0x") == NULL)
+        return;
+    if (!is_expected(text))
+        finding("an unexpected report: %s", text);
+    go_on_after_report(is_kind(text, "overflow") || is_kind(text, "underflow"));
 }
 
 /* The cell's block, or else a new one. */
@@ -190,6 +232,7 @@ static uintptr_t allocate_alike(void)
     void *block = bug.step->allocator == BY_malloc && bug.victim.alignment <= MIN_ALIGNMENT
                       ? fuzzed_malloc(bug.victim.size)
                       : fuzzed_memalign(bug.victim.alignment, bug.victim.size);
+    end_if_logged();
     only_if(block != NULL && actor->refusals == refusals && session.options.limit == 0);
     return (uintptr_t)block;
 }
@@ -198,6 +241,14 @@ static uintptr_t allocate_alike(void)
 static void on_block(uintptr_t address)
 {
     only_if(address != bug.victim.address);
+}
+
+static uint64_t logged_reports(void)
+{
+    uint64_t count = 0;
+    for (enum misuse kind = 0; kind < MISUSE_COUNT; kind++)
+        count += config.ledger->reports[kind];
+    return count;
 }
 
 static void plant_racing_free(const struct step *step)
@@ -219,6 +270,8 @@ static void plant_racing_free(const struct step *step)
         return;
     threads_wait_for_others(); /* one of them may be about to return the address */
     only_if(!model.has_lost_threads);
+    if (bug.is_logged && logged_reports() != 0)
+        go_on_after_report(false);
     finding("two frees of one block went unreported");
 }
 
@@ -417,6 +470,9 @@ static void break_seal(const char *kind, uintptr_t address, bool is_first_byte)
         redoubt_check_heap();
     else
         give_up(bug.step, bug.victim);
+    end_if_logged();
+    if (bug.is_logged) /* a realloc that fails leaves the report to the free */
+        call_releaser(bug.step, &bug.victim, 0);
 }
 
 static void plant_overflow(const struct step *step)
@@ -452,6 +508,7 @@ static void plant_write_after_free(const struct step *step)
     bug.expected_kind = "write after free";
     if (step->detail & 1) {
         fuzzed_malloc_trim(0);
+        end_if_logged();
         EXPECT(bug.tier == TIER_SMALL && memory_is_readable((uintptr_t)byte) && *byte == 1);
     }
     unsigned tries = MAX_REUSE_TRIES / (1 + bug.victim.size / 32768);
@@ -531,9 +588,31 @@ static void plant_stray_access(const struct step *step)
     finding("no guard within %zu bytes of a block", reach);
 }
 
+/* In the second run, this check may take the patrol's place. It runs first before the victim is allocated. */
+static bool checks_recent(void)
+{
+    return bug.is_logged && bug.step->form % 2 == 0 && !session.options.sweep &&
+           (bug.step->operation == OP_unfreed_overflow || bug.step->operation == OP_unreused_write);
+}
+
+static _Noreturn void check_recent_after_more_calls(const struct step *step)
+{
+    for (unsigned calls = 0; calls < step->detail / (2 + bug.victim.size / 4096); calls++) {
+        uintptr_t other = allocate_alike();
+        only_if(bug.victim.address - other + 1 > bug.victim.size + CANARY_BYTES);
+        if (step->form % 4 == 0)
+            fuzzed_free((void *)other);
+    }
+    redoubt_check_recent();
+    end_if_logged();
+    finding("the check of recent blocks has missed a %s", bug.expected_kind);
+}
+
 /* The exit check or some steps of the patrol, whichever the step and the options choose. */
 static void run_patrol(const struct step *step)
 {
+    if (checks_recent())
+        check_recent_after_more_calls(step);
     if (step->detail & 1) {
         only_if(session.options.exit_check != EXIT_CHECK_NONE);
         patrol_at_exit();
@@ -777,7 +856,7 @@ static void run_bug(const struct step *step)
     bool is_second_racer = step->operation == OP_racing_free && bug.racers_begun == 1;
     if (bug.step != NULL && !is_second_racer)
         return;
-    tally.planted[step->operation] += !is_second_racer;
+    tally.planted[step->operation] += !is_second_racer && !bug.is_logged;
     bug.step = step;
     if (step->operation == OP_racing_free) {
         plant_racing_free(step);
@@ -789,25 +868,41 @@ static void run_bug(const struct step *step)
     actor->step = NULL;
     if (step->warm_ups > 0)
         warm_up(step);
+    if (checks_recent())
+        redoubt_check_recent();
     EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
-    take_victim(step, step->operation == OP_stray_access || step->warm_ups > 0);
+    take_victim(step, step->operation == OP_stray_access || step->warm_ups > 0 || checks_recent());
     planters[step->operation - FIRST_BUG](step);
+    end_if_logged();
     finding("no report of %s", bug.expected_kind);
 }
 
 _Static_assert(__COUNTER__ <= MAX_CONDITIONS, "each condition has its count");
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
+static void run(bool is_logged)
 {
-    if (!session_open(data, length))
-        return 0;
     memset(&bug, 0, sizeof bug);
+    bug.is_logged = is_logged;
     session.run_bug = run_bug;
     session.on_report = on_report;
     threads_run();
     if (bug.step == NULL)
         session_wind_down();
     session_close();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t length)
+{
+    if (!session_open(data, length))
+        return 0;
+    run(false);
+    if (bug.was_reported) {
+        size_t used = strlen(session.program.options);
+        snprintf(session.program.options + used, sizeof session.program.options - used,
+                 ",on_misuse=log");
+        session_open_program();
+        run(true);
+    }
     return 0;
 }
 

@@ -45,7 +45,7 @@ static void check_value(const struct options *options, const struct option *opti
     struct options again = *options;
     memset((char *)&again + option->offset, 0xff, sizeof value);
     EXPECT(option_set(&again, option->name,
-                      option->type == OPTION_PRESET ? preset_names[value] : digits));
+                      option->type == OPTION_WORD ? option->words[value] : digits));
     EXPECT(memcmp(&again, options, sizeof again) == 0);
 }
 

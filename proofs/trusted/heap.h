@@ -19,13 +19,14 @@
 //@ assigns \nothing;
 void wipe_sparse(uintptr_t start, size_t length);
 
-/* A report ends the process, so a proof says nothing of what follows one. */
+/* A proof says nothing of what follows a report. By default that is the end of the process. What follows
+ * where misuse is tolerated is fuzzed. */
 /*@ assigns \nothing;
     ensures \false; */
-_Noreturn void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
+void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
 /*@ assigns \nothing;
     ensures \false; */
 void report_lost_race(uintptr_t block, const char *call);
 /*@ assigns \nothing;
     ensures \false; */
-void small_report_broken_seal(uintptr_t block, const char *call);
+void report_broken_seal(uintptr_t block, const char *call);

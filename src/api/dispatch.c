@@ -7,6 +7,7 @@
 #include "api/sweeping.h"
 #include "diagnose/report.h"
 #include "diagnose/watch.h"
+#include "heap/base/recent_log.h"
 #include "heap/block/owned_pages.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/explicit_cache.h"
@@ -120,6 +121,8 @@ static uintptr_t try_allocate(const struct call *call, struct request *request)
     uintptr_t block = block_allocate(cache, request, index);
     if (block == 0)
         cache->until_tick = -1; /* a tick may bring memory back */
+    if (is_logging_recent())
+        log_recent(block);
     leave(cache, request->size, false);
     background_note_call(true);
     if (UNLIKELY(sample.is_watched) && block != 0)
@@ -178,7 +181,8 @@ static NEVER_INLINE void *allocate_slowly(size_t size, size_t capacity, size_t a
                                           const struct entry_point *from, const void *caller)
 {
     return dispatch_allocate(&(struct call){.name = from->name, .caller = caller},
-                             (struct request){size, capacity, alignment, .family = from->family});
+                             (struct request){size, capacity, alignment, .family = from->family,
+                                              .aligned = from->is_aligned});
 }
 
 void *allocate_out_of_line(size_t size, size_t capacity, size_t alignment,
@@ -216,8 +220,8 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
 {
     struct cache *cache = enter(call, cache_for_free, trace == NULL);
     if (UNLIKELY(cache == NULL)) {
-        (void)block_check(pointer, claim);
-        move_in_emergency((void *)pointer, destination);
+        if (block_check(pointer, claim).tier != TIER_UNUSED)
+            move_in_emergency((void *)pointer, destination);
         return 0;
     }
     struct block block = block_claim(pointer, claim, 0);
@@ -225,6 +229,11 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
         cache_leave(cache);
         return 0;
     }
+    bool is_damaged = block_is_damaged(&block);
+    if (UNLIKELY(is_damaged))
+        report_broken_seal(pointer, call->name);
+    if (is_logging_recent())
+        log_recent(pointer);
     if (block.size >= FORGIVEN_MIN_BYTES && destination.start == NULL)
         owned_pages_note_free(block.size);
     size_t copied_bytes = size_min(destination.size, block.size);
@@ -236,9 +245,10 @@ static NEVER_INLINE size_t claim_and_free(const struct call *call, uintptr_t poi
     if (UNLIKELY(trace != NULL))
         journal_freed(pointer, trace);
     size_t owed_bytes = 0;
-    if (config.policy.sweeps)
+    bool is_set_aside = UNLIKELY(is_damaged) && block_set_aside(cache, &block);
+    if (!is_set_aside && config.policy.sweeps)
         owed_bytes = limbo_admit(cache, &block);
-    else
+    else if (!is_set_aside)
         block_free(cache, &block);
     leave(cache, block.size, true);
     return owed_bytes;
@@ -281,6 +291,8 @@ static bool resize(struct cache *cache, struct block *block, size_t size, bool m
 {
     size_t change = size_max(size, block->size) - size_min(size, block->size);
     bool is_resized = block_resize(cache, block, size, must_stay);
+    if (is_logging_recent())
+        log_recent(block->start);
     leave(cache, change, false);
     background_note_call(false);
     return is_resized;
@@ -325,6 +337,15 @@ static bool try_resize(const struct call *call, uintptr_t pointer, size_t size, 
         return false;
     }
     *block = block_claim(pointer, &(struct claim){.family = FAMILY_MALLOC}, size);
+    if (UNLIKELY(block->tier == TIER_UNUSED || block_is_damaged(block))) {
+        /* A damaged block has to move, and where that is tolerated its free makes the report. */
+        if (block->tier != TIER_UNUSED && !config.policy.tolerates)
+            report_broken_seal(pointer, call->name);
+        if (block->tier != TIER_UNUSED)
+            block_store_state(block, block->word);
+        cache_leave(cache);
+        return false;
+    }
     return is_watching() ? resize_watching(call, cache, block, size, must_stay, trace)
                          : resize(cache, block, size, must_stay);
 }
@@ -347,6 +368,8 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
     PROBE(reallocate_slow, pointer, size);
     if (try_resize(call, (uintptr_t)pointer, size, false, trace, &block))
         return (void *)block.start;
+    if (UNLIKELY(block.tier == TIER_UNUSED))
+        return errno = ENOMEM, NULL;
     struct request request = {size,
                               capacity_to_move(block.size, size),
                               MIN_ALIGNMENT,

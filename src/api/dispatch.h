@@ -36,7 +36,7 @@ static ALWAYS_INLINE bool try_free(void *pointer, size_t claimed_size,
     struct cache *cache = cache_try_enter_own();
     if (cache == NULL)
         return false;
-    if (UNLIKELY(config.policy.sweeps)) {
+    if (UNLIKELY(config.policy.frees_apart)) {
         section_leave(&cache->section);
         return limbo_try_admit(pointer, claimed_size, from, NO_DESTINATION);
     }

@@ -8,6 +8,7 @@
 #include "heap/cache/decay.h"
 #include "heap/cache/explicit_cache.h"
 #include "inspect/check.h"
+#include "inspect/recent.h"
 
 #include <errno.h>
 
@@ -33,6 +34,13 @@ EXPORT int redoubt_check_heap(void)
 {
     if (dispatch_begin(__func__))
         heap_check();
+    return 0;
+}
+
+EXPORT int redoubt_check_recent(void)
+{
+    if (dispatch_begin(__func__))
+        recent_check();
     return 0;
 }
 

@@ -15,17 +15,19 @@ void cfree(void *pointer);
 void *pvalloc(size_t size);
 #endif
 
-static const struct entry_point from_malloc = {"malloc", FAMILY_MALLOC, false};
-static const struct entry_point from_calloc = {"calloc", FAMILY_MALLOC, false};
-static const struct entry_point from_realloc = {"realloc", FAMILY_MALLOC, false};
-static const struct entry_point from_free = {"free", FAMILY_MALLOC, false};
-static const struct entry_point from_free_sized = {"free_sized", FAMILY_MALLOC, true};
-static const struct entry_point from_free_aligned = {"free_aligned_sized", FAMILY_MALLOC, true};
+static const struct entry_point from_malloc = {"malloc", FAMILY_MALLOC, .is_sized = false};
+static const struct entry_point from_calloc = {"calloc", FAMILY_MALLOC, .is_sized = false};
+static const struct entry_point from_realloc = {"realloc", FAMILY_MALLOC, .is_sized = false};
+static const struct entry_point from_free = {"free", FAMILY_MALLOC, .is_sized = false};
+static const struct entry_point from_free_sized = {"free_sized", FAMILY_MALLOC, .is_sized = true};
+static const struct entry_point from_free_aligned = {"free_aligned_sized", FAMILY_MALLOC,
+                                                     .is_sized = true};
 
 static void *allocate_aligned(const char *name, size_t size, size_t alignment, const void *caller)
 {
     return allocate_out_of_line(size, size, size_max(alignment, MIN_ALIGNMENT),
-                                &(struct entry_point){name, FAMILY_MALLOC, false}, caller);
+                                &(struct entry_point){name, FAMILY_MALLOC, .is_aligned = true},
+                                caller);
 }
 
 EXPORT void *malloc(size_t size)

@@ -98,7 +98,8 @@ static void *try_new(enum form form, size_t size, size_t alignment, const void *
         return NULL;
     if (is_any_replaced())
         return forward_to_malloc(form, size, alignment);
-    struct entry_point from = {NEW_NAME(form), .family = FAMILY_OF(form)};
+    struct entry_point from = {NEW_NAME(form), .family = FAMILY_OF(form),
+                               .is_aligned = form & ALIGNED};
     return alignment <= MIN_ALIGNMENT ? allocate_plain(size, &from, caller)
                                       : allocate_out_of_line(size, size, alignment, &from, caller);
 }
@@ -180,7 +181,8 @@ static void delete_any(enum form form, void *pointer, size_t size, size_t alignm
     }                                                                                              \
     static void *operator_##name(__VA_ARGS__)                                                      \
     {                                                                                              \
-        static const struct entry_point from = {NEW_NAME(form), FAMILY_OF(form), false};           \
+        static const struct entry_point from = {NEW_NAME(form), FAMILY_OF(form),                   \
+                                                .is_sized = false};                                \
         void *block =                                                                              \
             LIKELY(load_relaxed(&owners) == ALL_OURS) ? fast_allocate(size, size, &from) : NULL;   \
         return block != NULL ? block : name##_slow(size, CALLER());                                \
@@ -194,7 +196,7 @@ static void delete_any(enum form form, void *pointer, size_t size, size_t alignm
     static void operator_##name(__VA_ARGS__)                                                       \
     {                                                                                              \
         static const struct entry_point from = {DELETE_NAME(form), FAMILY_OF(form),                \
-                                                (SIZED & (form)) != 0};                            \
+                                                .is_sized = (SIZED & (form)) != 0};                \
         if (UNLIKELY(load_relaxed(&owners) != ALL_OURS) ||                                         \
             !fast_free(pointer, bytes, &from, NO_DESTINATION))                                     \
             name##_slow(pointer, bytes, CALLER());                                                 \

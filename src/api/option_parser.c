@@ -107,8 +107,8 @@ static bool parse_number(struct span span, bool allows_unit, uint64_t *value)
 static bool parse_value(const struct option *option, const struct item *item, uint64_t *value)
 {
     static const char *const switches[] = {"0", "1", "off", "on", "no", "yes", "false", "true"};
-    if (option->type == OPTION_PRESET)
-        return find_word(item->value, preset_names, PRESET_COUNT, value);
+    if (option->type == OPTION_WORD)
+        return find_word(item->value, option->words, option->max + 1, value);
     if (option->type != OPTION_SWITCH)
         return parse_number(item->value, option->type == OPTION_BYTES, value) &&
                *value >= option->min && *value <= option->max;
@@ -129,8 +129,11 @@ static void complain(const struct item *item)
         text_add(&text, ": \"");
         text_add_escaped(&text, item->value.start, item->value.length);
         text_add(&text, "\" is not ");
-        if (option->type == OPTION_PRESET) {
-            text_add(&text, "fast, default or strict");
+        if (option->type == OPTION_WORD) {
+            for (uint64_t i = 0; i <= option->max; i++) {
+                text_add(&text, i == 0 ? "" : i < option->max ? ", " : " or ");
+                text_add(&text, option->words[i]);
+            }
         } else if (option->type == OPTION_PATH) {
             text_add(&text, "a path shorter than ");
             text_add_decimal(&text, option->max + 1);

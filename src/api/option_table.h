@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 enum option_type {
-    OPTION_PRESET,
+    OPTION_WORD,   /* one of `words`, which has `max` + 1 */
     OPTION_SWITCH, /* 0 or 1, also off/on, no/yes and false/true */
     OPTION_NUMBER,
     OPTION_BYTES, /* a number that may end in K, M, G or T */
@@ -33,6 +33,7 @@ struct option {
     uint64_t max;
     uint64_t defaults[PRESET_COUNT];
     const char *help;
+    const char *const *words;
 };
 
 extern const char *const preset_names[PRESET_COUNT];

@@ -10,7 +10,13 @@ enum preset {
     PRESET_FAST,
     PRESET_DEFAULT,
     PRESET_STRICT,
+    PRESET_FUZZ,
     PRESET_COUNT,
+};
+
+enum on_misuse {
+    ON_MISUSE_ABORT,
+    ON_MISUSE_LOG,
 };
 
 struct options {
@@ -19,6 +25,7 @@ struct options {
 
     uint64_t sweep;
     uint64_t sweep_percent;
+    uint64_t on_misuse;
     uint64_t canary;
     uint64_t wipe;
     uint64_t check_freed;
@@ -54,6 +61,8 @@ struct options {
     uint64_t track;
     uint64_t guard_sample;
     uint64_t guard_before;
+    uint64_t guard_exact;
+    uint64_t seed;
     uint64_t guard_blocks;
     uint64_t report_syslog;
     uint64_t report_bytes;

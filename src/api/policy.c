@@ -8,6 +8,8 @@
 #include "pure/state_word.h"
 #include "sys/aes.h"
 
+#include <elf.h>
+
 _Static_assert(OPTION_PATH_BYTES == POLICY_PATH_BYTES, "paths are copied whole");
 _Static_assert(SOCKET_PATH_BYTES == POLICY_SOCKET_BYTES, "and so is a socket's");
 
@@ -22,6 +24,8 @@ enum {
     HUGE_QUARANTINE_BLOCKS = 64,
     /* Sampled guards make huge blocks of small ones, whose late uses are what they are to catch. */
     SAMPLING_QUARANTINE_MIN_BLOCKS = 1024,
+    /* Enough for one input, and so few that their records and page tables stay in the processor's caches. */
+    FUZZING_QUARANTINE_BLOCKS = 4096,
     SAMPLING_QUARANTINE_SEGMENTS = 64,
     /* With RLIMIT_AS set, that quarantine reserves at most this fraction of it. */
     SAMPLING_QUARANTINES_PER_ADDRESS_LIMIT = 8,
@@ -41,6 +45,10 @@ static void derive_checks(struct policy *policy, const struct options *options)
     policy->wipes = options->wipe;
     policy->sweep_step_bytes = (uint32_t)options->sweep_step;
     policy->sweeps = options->sweep;
+    policy->tolerates =
+        options->on_misuse == ON_MISUSE_LOG || options->leak_suppressions[0] != '\0';
+    policy->frees_apart = policy->sweeps || policy->tolerates;
+    policy->seed = options->locked || sys_auxiliary_value(AT_SECURE) != 0 ? 0 : options->seed;
     policy->scrubs_stack = options->sweep || options->check_leaks;
     policy->sweep_percent = (uint32_t)options->sweep_percent;
     /* The check looks for bytes that are not zero, so it needs the wipe. */
@@ -115,7 +123,10 @@ static void derive_huge_holding(struct policy *policy, const struct options *opt
     size_t bytes = size_min(SAMPLING_QUARANTINE_SEGMENTS * policy->segment_bytes,
                             machine->address_limit_bytes / SAMPLING_QUARANTINES_PER_ADDRESS_LIMIT);
     policy->huge_quarantine = (struct quarantine_policy){
-        (uint32_t)size_max(QUEUE_MAX_ITEMS / options->guard_sample, SAMPLING_QUARANTINE_MIN_BLOCKS),
+        (uint32_t)size_max(
+            (options->preset == PRESET_FUZZ ? FUZZING_QUARANTINE_BLOCKS : QUEUE_MAX_ITEMS) /
+                options->guard_sample,
+            SAMPLING_QUARANTINE_MIN_BLOCKS),
         bytes, 0};
     /* Freed blocks may keep half as many mappings as live ones. */
     policy->mapping_least_bytes = bytes / size_max(options->guard_maps / 2, HUGE_QUARANTINE_BLOCKS);
@@ -127,6 +138,8 @@ static void derive_diagnostics(struct diagnostics_policy *policy, const struct o
     policy->tracks = options->track;
     policy->guard_one_in = (uint32_t)options->guard_sample;
     policy->guards_before = options->guard_before;
+    policy->guards_exactly = options->guard_exact;
+    policy->logs_misuse = options->on_misuse == ON_MISUSE_LOG;
     policy->profile_signal = (uint32_t)options->profile_signal;
     policy->leak_sites = (uint32_t)options->leaks;
     policy->checks_leaks = options->check_leaks;
@@ -167,7 +180,10 @@ struct policy policy_derive(const struct options *options, bool is_observed)
     derive_holding(&policy, options);
     derive_huge_holding(&policy, options, &machine);
     derive_diagnostics(&policy.diagnostics, options, is_observed);
-    policy.turns_inline = policy.uses_aes && policy.widest_group <= sizeof(aes_block) &&
-                          !policy.diagnostics.watches_blocks;
+    policy.diagnostics.is_on |= policy.tolerates;
+    /* The sampler must hear of a block that grows. */
+    policy.resizes_directly = !policy.diagnostics.watches_blocks && !policy.tolerates;
+    policy.turns_inline =
+        policy.uses_aes && policy.widest_group <= sizeof(aes_block) && policy.resizes_directly;
     return policy;
 }

@@ -72,14 +72,14 @@ static void describe(struct text *text, enum misuse kind, enum use use, size_t b
         print(text, "; bounds_buffer=0 tolerates that");
 }
 
-static COLD NEVER_INLINE _Noreturn void report(const char *call, uintptr_t address, size_t bytes,
-                                               enum use use, size_t room, struct block *block)
+static COLD NEVER_INLINE void report(const char *call, uintptr_t address, size_t bytes,
+                                     enum use use, size_t room, struct block *block)
 {
     struct text account = {.descriptor = -1};
     enum misuse kind = classify(address, bytes, use, block);
     describe(&account, kind, use, bytes, room);
     sys_thread()->call = call;
-    report_fault(&(struct fault){
+    report_misuse(&(struct fault){
         .kind = kind,
         .pointer = address,
         .block = block->start,

@@ -4,6 +4,7 @@
 
 #include "diagnose/delivery.h"
 #include "diagnose/state.h"
+#include "diagnose/summary_line.h"
 #include "diagnose/suppressions.h"
 #include "heap/block/validator.h"
 #include "sweep/scanner.h"
@@ -133,7 +134,8 @@ static void sort_out_lost(struct search *search)
 {
     for (struct site *site = newest_site(); site != NULL; site = site->older) {
         site->is_suppressed =
-            site->losses.blocks != 0 && suppressions_cover(config.diagnostics->suppressions, site);
+            site->losses.blocks != 0 &&
+            suppressions_cover(config.diagnostics->suppressions, "leak", site->frames, site->depth);
         site->losses = (struct losses){0};
     }
     struct lock *lock = &config.diagnostics->journal->lock;
@@ -179,6 +181,7 @@ static void write_losses(void)
         write_amount(text, site->losses);
         print(text, "\n  allocated at:\n");
         frames_write(text, site->frames, site->depth);
+        summary_line_write(text, "leak", site->frames, site->depth, 0);
         delivery_end(&delivery);
         site->losses = (struct losses){0};
     }

@@ -8,6 +8,7 @@
 #include "diagnose/statistics.h"
 #include "diagnose/suppressions.h"
 #include "diagnose/sys/signals.h"
+#include "diagnose/tolerance.h"
 #include "heap/base/metadata.h"
 #include "heap/cache/fork.h"
 #include "heap/cache/thread_cache.h"
@@ -23,7 +24,8 @@ bool diagnostics_start(const char *suppressions_path)
     if (!config.policy.diagnostics.is_on)
         return true;
     struct diagnostics *state = metadata_new(sizeof *state);
-    if (state == NULL || (state->journal = metadata_new(sizeof *state->journal)) == NULL)
+    if (state == NULL || (state->journal = metadata_new(sizeof *state->journal)) == NULL ||
+        (config.policy.tolerates && (state->findings = findings_new()) == NULL))
         return false;
     sys_working_directory(state->directory, sizeof state->directory);
     sys_program_path(state->program, sizeof state->program);
@@ -37,6 +39,8 @@ static NEVER_INLINE void write_at_exit(uintptr_t stack_start)
     const struct diagnostics_policy *policy = &config.policy.diagnostics;
     struct delivery delivery;
     store_relaxed(&config.diagnostics->is_exiting, true);
+    if (policy->logs_misuse)
+        tolerance_write_counts();
     if (policy->profile_path[0] != '\0')
         profile_write(policy->profile_path);
     if (policy->leak_sites != 0) {
@@ -93,7 +97,7 @@ void diagnostics_attach(void)
         ((policy->leak_sites != 0 || policy->checks_leaks) && policy->report_path[0] == '\0'))
         output_keep_stderr();
     if (policy->exit_stats_level != 0 || policy->leak_sites != 0 || policy->checks_leaks ||
-        policy->profile_path[0] != '\0')
+        policy->logs_misuse || policy->profile_path[0] != '\0')
         __cxa_atexit(at_exit, NULL, NULL);
 }
 

@@ -4,14 +4,20 @@
 
 #include "diagnose/culprit.h"
 #include "diagnose/delivery.h"
-#include "diagnose/journal.h"
+#include "diagnose/evidence.h"
+#include "diagnose/kinds.h"
 #include "diagnose/state.h"
+#include "diagnose/summary_line.h"
+#include "diagnose/tolerance.h"
 #include "heap/base/ledger.h"
+#include "heap/base/zeros.h"
 #include "heap/block/seal.h"
 #include "heap/cache/thread_cache.h"
 #include "sys/kernel.h"
 #include "sys/probe.h"
 #include "sys/thread.h"
+
+#include <errno.h>
 
 enum {
     SHOWN_BYTES = 16,
@@ -21,32 +27,9 @@ enum {
 
 bool has_first_report;
 
-static const char *const kind_names[] = {
-    [MISUSE_DOUBLE_FREE] = "double free",
-    [MISUSE_USE_AFTER_FREE] = "use after free",
-    [MISUSE_INTERIOR_POINTER] = "interior pointer",
-    [MISUSE_MISALIGNED_POINTER] = "misaligned pointer",
-    [MISUSE_FOREIGN_POINTER] = "foreign pointer",
-    [MISUSE_INVALID_POINTER] = "invalid pointer",
-    [MISUSE_OVERFLOW] = "overflow",
-    [MISUSE_UNDERFLOW] = "underflow",
-    [MISUSE_WRITE_AFTER_FREE] = "write after free",
-    [MISUSE_SIZE_MISMATCH] = "size mismatch",
-    [MISUSE_ALIGNMENT_MISMATCH] = "alignment mismatch",
-    [MISUSE_FAMILY_MISMATCH] = "family mismatch",
-    [MISUSE_STALE_CACHE_ID] = "stale cache id",
-    [MISUSE_NESTED_CALL] = "nested call",
-    [MISUSE_CORRUPT_HEAP] = "corrupt heap",
-    [MISUSE_COPY_OVERFLOW] = "overflow",
-    [MISUSE_COPY_UNDERFLOW] = "underflow",
-    [MISUSE_OVER_READ] = "over-read",
-    [MISUSE_UNDER_READ] = "under-read",
-    [MISUSE_SHORT_BUFFER] = "short buffer",
-};
-
 static void write_headline(struct text *text, const struct fault *fault, const char *call)
 {
-    print(text, "redoubt: %s in %s: pointer 0x%lx", kind_names[fault->kind], call, fault->pointer);
+    print(text, "redoubt: %s in %s: pointer 0x%lx", kind_name(fault->kind), call, fault->pointer);
     if (fault->block != 0)
         print(text, ", block size %lu, offset %ld", fault->block_size, fault->offset);
     print(text, "\n");
@@ -119,10 +102,7 @@ static void write_damage(struct text *text, const struct fault *fault)
 static void write_stack(struct text *text, const char *deed, uint32_t thread,
                         const uintptr_t *frames, size_t depth)
 {
-    if (thread != 0)
-        print(text, "  %s by thread %lu at:\n", deed, (uint64_t)thread);
-    else
-        print(text, "  %s at:\n", deed);
+    print(text, "  %s by thread %lu at:\n", deed, (uint64_t)thread);
     frames_write(text, frames, depth);
 }
 
@@ -132,45 +112,43 @@ static void write_moment(struct text *text, const char *deed, struct moment mome
         write_stack(text, deed, moment.thread, moment.site->frames, moment.site->depth);
 }
 
-/* An unwatched block is younger than any note of its address. */
-static bool may_have_note(uintptr_t block)
+/* `from` is NULL unless the processor faulted. Returns the summary's hash. */
+static uint64_t write_report(const struct fault *fault, const char *call,
+                             const struct registers *from)
 {
-    uint64_t word = block_find(block).word;
-    return state_is_watched(word) || state_is_in_limbo(word);
-}
-
-/* A fault with no block may come after start-up has failed, when there is no address map. */
-static void write_history(struct text *text, const struct fault *fault)
-{
-    uintptr_t address = fault->block != 0 ? fault->block : fault->pointer;
-    struct note note;
-    if (config.diagnostics != NULL && journal_find(address, &note) &&
-        (fault->block == 0 || may_have_note(fault->block))) {
-        write_moment(text, "freed", note.freed);
-        write_moment(text, "allocated", note.allocated);
-    } else if (fault->block != 0 && !config.policy.diagnostics.tracks) {
-        print(text, "  the option track=1 shows where the block was allocated and freed\n");
-    }
-}
-
-/* `from` is NULL unless the processor faulted. */
-static void write_report(const struct fault *fault, const char *call, const struct registers *from)
-{
-    const struct diagnostics_policy *policy = &config.policy.diagnostics;
     struct delivery delivery;
-    struct trace trace;
-    PROBE(misuse, kind_names[fault->kind], fault->pointer);
-    if (policy->report_path[0] != '\0')
-        sys_block_write_signals();
+    struct evidence evidence;
+    PROBE(misuse, kind_name(fault->kind), fault->pointer);
     struct text *text = delivery_of_finding(&delivery);
     write_headline(text, fault, call);
     text_flush(text); /* the rest reads memory that the program may have ruined */
-    if (from == NULL && fault->block != 0 && !policy->hides_bytes)
+    if (from == NULL && fault->block != 0 && !config.policy.diagnostics.hides_bytes)
         write_damage(text, fault);
-    trace_capture_fault(&trace, from);
-    write_stack(text, "detected", trace.thread, trace.frames, trace.depth);
-    write_history(text, fault);
+    evidence_gather(&evidence, fault, call, from);
+    const struct trace *detected = &evidence.detected;
+    const struct site *origin = evidence.allocated.site;
+    write_stack(text, "detected", detected->thread, detected->frames, detected->depth);
+    write_moment(text, "freed", evidence.freed);
+    write_moment(text, "allocated", evidence.allocated);
+    if (origin == NULL && fault->block != 0 && !config.policy.diagnostics.tracks)
+        print(text, "  the option track=1 shows where the block was allocated and freed\n");
+    uint64_t hash =
+        !evidence.is_in_passing
+            ? summary_line_write(text, kind_name(fault->kind), detected->frames, detected->depth, 0)
+            : summary_line_write(text, kind_name(fault->kind),
+                                 origin != NULL ? origin->frames : NULL,
+                                 origin != NULL ? origin->depth : 0, fault->block_size);
     delivery_end(&delivery);
+    return hash;
+}
+
+/* No failed write may end the process before its report does. */
+static void write_last_report(const struct fault *fault, const char *call,
+                              const struct registers *from)
+{
+    if (config.policy.diagnostics.report_path[0] != '\0')
+        sys_block_write_signals();
+    write_report(fault, call, from);
 }
 
 static void wreck_if_inside(void)
@@ -179,24 +157,54 @@ static void wreck_if_inside(void)
         gate_wreck();
 }
 
+static struct fault locate(struct fault fault)
+{
+    if (fault.kind == MISUSE_WRITE_AFTER_FREE) {
+        struct block block = block_find(fault.block != 0 ? fault.block : fault.pointer);
+        fault.block = block.start;
+        fault.block_size = block.size;
+        fault.offset = (ptrdiff_t)(fault.pointer - block.start);
+        fault.pointer = block.start != 0 ? block.start : fault.pointer;
+    }
+    return blame_culprit(fault);
+}
+
 void report_fault(const struct fault *fault)
 {
-    struct fault located = *fault;
-    if (fault->kind == MISUSE_WRITE_AFTER_FREE) {
-        struct block block = block_find(fault->block != 0 ? fault->block : fault->pointer);
-        located.block = block.start;
-        located.block_size = block.size;
-        located.offset = (ptrdiff_t)(fault->pointer - block.start);
-        located.pointer = block.start != 0 ? block.start : fault->pointer;
-    }
-    located = blame_culprit(located);
+    struct fault located = locate(*fault);
     /* Relaxed: the flag only picks the thread that reports. */
     if (exchange_relaxed(&has_first_report, true))
         report_stand_back();
     sys_thread()->has_reported = true;
-    write_report(&located, sys_thread()->call, NULL);
+    write_last_report(&located, sys_thread()->call, NULL);
     wreck_if_inside();
     sys_abort();
+}
+
+void report_misuse(const struct fault *fault)
+{
+    if (!config.policy.tolerates || config.diagnostics == NULL)
+        report_fault(fault);
+    int saved_errno = errno;
+    struct fault located = locate(*fault);
+    struct finding *to_report = NULL;
+    if (!tolerance_admits(&located, sys_thread()->call, &to_report))
+        report_fault(fault);
+    if (to_report != NULL)
+        store_relaxed(&to_report->shown_hash, write_report(&located, sys_thread()->call, NULL));
+    errno = saved_errno;
+}
+
+void report_stale_write(uintptr_t start, size_t length, uintptr_t block)
+{
+    uintptr_t written = start;
+    while (written < start + length - 1 && *(const uint8_t *)written == 0)
+        written++;
+    report_misuse(
+        &(struct fault){.kind = MISUSE_WRITE_AFTER_FREE, .pointer = written, .block = block});
+    /* A slot keeps the damage, so that its bin's next turn sets it aside. */
+    if (block == 0 || peek(&unit_of(block)->first_block) == 0)
+        wipe_sparse(start, length);
 }
 
 void report_stand_back(void)
@@ -240,6 +248,6 @@ bool report_guard_fault(uintptr_t address, const char *access, const struct regi
             return false; /* the program has protected its own block */
         fault.kind = address < block.start ? MISUSE_UNDERFLOW : MISUSE_OVERFLOW;
     }
-    write_report(&fault, access, from);
+    write_last_report(&fault, access, from);
     return true;
 }

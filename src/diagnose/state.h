@@ -22,7 +22,9 @@ struct diagnostics {
     bool is_exiting;          /* relaxed */
     bool has_named_limit;     /* of sampled guards; exchanged */
     bool keeps_handler;       /* relaxed; see update_handler */
+    uint64_t guarded_calls;   /* relaxed */
     int early_guarded_blocks; /* changes only while there is one thread */
     struct journal *journal;
+    struct findings *findings; /* where the policy tolerates misuse */
     struct unwind_memo unwind_memo;
 };

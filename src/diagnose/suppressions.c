@@ -1,5 +1,6 @@
 #include "diagnose/suppressions.h"
 
+#include "diagnose/kinds.h"
 #include "diagnose/output.h"
 #include "diagnose/sys/symbols.h"
 #include "diagnose/sys/unwind.h"
@@ -8,7 +9,8 @@
 #include <errno.h>
 #include <string.h>
 
-#define PREFIX "leak:"
+/* Stands for every kind of misuse, but not for leaks. */
+#define ANY_MISUSE "misuse"
 
 enum {
     FILE_MOST_BYTES = 65536,
@@ -70,27 +72,45 @@ static size_t padding_at(const char *text)
     return 0;
 }
 
-/* Drops comments, the prefix and the padding. Returns the end of what it has written. */
+/* Whether a line's kind, of which only the letters are left, is the one with this name. */
+static bool is_kind(const char *letters, const char *name)
+{
+    for (; *name != '\0'; name++) {
+        if (*name != ' ' && *name != '-' && *letters++ != *name)
+            return false;
+    }
+    return *letters == ':';
+}
+
+static bool is_any_kind(const char *letters)
+{
+    bool is_known = is_kind(letters, "leak") || is_kind(letters, ANY_MISUSE);
+    for (enum misuse kind = 0; kind < MISUSE_COUNT; kind++)
+        is_known |= is_kind(letters, kind_name(kind)) &&
+                    (kind < MISUSE_STALE_CACHE_ID || kind > MISUSE_CORRUPT_HEAP);
+    return is_known;
+}
+
+/* Writes KIND:PATTERN without comments and padding, and with the kind in small letters alone. Returns the end of that. */
 static char *keep_pattern(char *to, const char *line, const char *end, bool *is_good)
 {
-    char *start = to, *pattern_end = to;
+    char *start = to, *pattern = NULL, *pattern_end = NULL;
     while (line < end && *line != '#') {
-        size_t padding = padding_at(line), kept = (size_t)(to - start);
-        if (padding == 0) {
-            *to++ = (char)(kept < strlen(PREFIX) ? *line | ' ' : *line);
-            pattern_end = to;
-        } else if (kept > strlen(PREFIX)) {
-            to = (char *)memmove(to, line, padding) + padding;
+        size_t padding = padding_at(line);
+        if (pattern == NULL && padding == 0 && *line != '-' && *line != '_') {
+            *to++ = (char)(*line | ' ');
+            pattern = *line == ':' ? to : NULL;
+        } else if (pattern != NULL && (padding == 0 || to != pattern)) {
+            to = (char *)memmove(to, line, size_max(padding, 1)) + size_max(padding, 1);
+            pattern_end = padding == 0 ? to : pattern_end;
         }
         line += size_max(padding, 1);
     }
-    size_t length = size_above((size_t)(pattern_end - start), strlen(PREFIX));
-    *is_good = to == start || (length != 0 && memcmp(start, PREFIX, strlen(PREFIX)) == 0);
+    *is_good = to == start || (pattern_end != NULL && is_any_kind(start));
     if (to == start || !*is_good)
         return start;
-    memmove(start, start + strlen(PREFIX), length);
-    start[length] = '\0';
-    return start + length + 1;
+    *pattern_end = '\0';
+    return pattern_end + 1;
 }
 
 /* Whether `text` has got the file, in UTF-8. The bytes pass through the room after it. */
@@ -131,7 +151,8 @@ const char *suppressions_read(const char *path)
         next = end + (*end != '\0') + (end[0] == '\r' && end[1] == '\n');
         to = keep_pattern(to, line, end, &is_good);
         if (!is_good)
-            complain(path, "wants leak:PATTERN, ", "and ignores line", number);
+            complain(path, "wants KIND:PATTERN, such as leak:libold or overflow:libold, ",
+                     "and ignores line", number);
     }
     *to = '\0';
     return text;
@@ -161,16 +182,28 @@ static bool matches(const char *pattern, const char *name)
     return true;
 }
 
-bool suppressions_cover(const char *patterns, const struct site *site)
+static bool is_for(const char *entry, const char *kind)
 {
-    for (size_t depth = 0; patterns != NULL && depth < site->depth; depth++) {
+    return is_kind(entry, kind) || (is_kind(entry, ANY_MISUSE) && strcmp(kind, "leak") != 0);
+}
+
+bool suppressions_cover(const char *entries, const char *kind, const uintptr_t *frames,
+                        size_t depth)
+{
+    for (size_t i = 0; entries != NULL && i < depth; i++) {
         struct module module;
-        if (!sys_module_at(site->frames[depth], &module))
+        if (!sys_module_at(frames[i], &module))
             continue;
         const char *path = module.path[0] != '\0' ? module.path : program_path();
         char function[NAME_MOST_BYTES];
-        symbol_name(path, site->frames[depth] - module.base, function, sizeof function);
-        for (const char *pattern = patterns; *pattern != '\0'; pattern += strlen(pattern) + 1) {
+        bool is_named = false;
+        for (const char *entry = entries; *entry != '\0'; entry += strlen(entry) + 1) {
+            if (!is_for(entry, kind))
+                continue;
+            if (!is_named)
+                symbol_name(path, frames[i] - module.base, function, sizeof function);
+            is_named = true;
+            const char *pattern = strchr(entry, ':') + 1;
             if (matches(pattern, path) || matches(pattern, function))
                 return true;
         }

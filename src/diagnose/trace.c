@@ -8,17 +8,9 @@
 #include <string.h>
 #include <sys/auxv.h>
 
-/* Only with these options, so that a plain report makes no system call that a sandbox refuses. */
-static uint32_t thread_id(void)
-{
-    return config.policy.diagnostics.tracks || config.policy.diagnostics.guard_one_in != 0
-               ? sys_thread_id()
-               : 0;
-}
-
 static void keep_frames(struct trace *trace, size_t first, size_t count)
 {
-    trace->thread = thread_id();
+    trace->thread = sys_thread_id();
     trace->depth = (uint32_t)size_min(count - first, TRACE_MAX_FRAMES);
     memmove(trace->frames, trace->frames + first, trace->depth * sizeof *trace->frames);
 }
@@ -56,7 +48,8 @@ static bool is_own_frame(uintptr_t frame)
 
 void trace_capture_fault(struct trace *trace, const struct registers *from)
 {
-    size_t first = 0, count = sys_backtrace(trace->frames, LENGTH(trace->frames), from, NULL);
+    struct unwind_memo *memo = config.diagnostics != NULL ? &config.diagnostics->unwind_memo : NULL;
+    size_t first = 0, count = sys_backtrace(trace->frames, LENGTH(trace->frames), from, memo);
     while (from == NULL && first + 1 < count && is_own_frame(trace->frames[first]))
         first++;
     keep_frames(trace, first, count);

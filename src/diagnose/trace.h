@@ -12,7 +12,7 @@ enum {
 };
 
 struct trace {
-    uint32_t thread; /* or 0 */
+    uint32_t thread;
     uint32_t depth;
     uintptr_t frames[TRACE_MAX_FRAMES + TRACE_OWN_FRAMES];
 };

@@ -8,6 +8,12 @@
 
 #include <errno.h>
 
+/* To see whether the program has displaced our handler takes a system call, so in a long run few calls do. */
+enum {
+    EAGER_CALLS = 4096,
+    LATER_CALLS_PER_LOOK = 64,
+};
+
 typedef void observer(void *block, size_t size, const void *caller);
 
 /* The loader binds these once, in memory that then turns read-only: no hook is there to overwrite. */
@@ -39,6 +45,9 @@ static void observe(observer *function, uintptr_t block, size_t size, const void
 static void update_handler(int block_change, const void *caller)
 {
     struct diagnostics *state = config.diagnostics;
+    uint64_t calls = add_relaxed(&state->guarded_calls, 1);
+    if (calls > EAGER_CALLS && calls % LATER_CALLS_PER_LOOK != 0)
+        return;
     bool is_early = !load_relaxed(&state->keeps_handler) && load_relaxed(&state->is_attached) &&
                     is_single_threaded() && frame_is_in((uintptr_t)caller, "/libc.so");
     if (!is_early)

@@ -21,6 +21,10 @@ size_t redoubt_bytes_left(const void *pointer);
  * Like any other detected misuse, a fault is reported and the process aborts. */
 int redoubt_check_heap(void);
 
+/* The same for just the blocks that have been allocated or freed since its last call, as for the
+ * end of a fuzzer's input. The first call checks everything. */
+int redoubt_check_recent(void);
+
 /* Returns the calling thread's cached blocks to their arenas. Quarantined ones stay quarantined. */
 void redoubt_thread_flush(void);
 

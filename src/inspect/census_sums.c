@@ -101,6 +101,7 @@ void census_begin(struct census *census, const struct ledger *ledger, uint32_t a
 
 void census_add_huge(struct census *census, const struct huge_list *huge)
 {
+    census->guarded_blocks = huge->live_isolated;
     add(&census->rows[ROW_HUGE].live, huge->live_count, huge->live_bytes);
     add(&census->rows[ROW_HUGE].quarantined, huge->quarantine.count, 0);
 }

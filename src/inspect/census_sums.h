@@ -36,6 +36,7 @@ struct census {
     uint64_t sweeps;
     uint64_t blind_sweeps;
     uint64_t held_bytes;
+    uint64_t guarded_blocks;
     uint32_t arenas;
     uint32_t thread_caches;
     uint32_t explicit_caches;

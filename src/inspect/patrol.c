@@ -58,10 +58,13 @@ static bool go_on_with_seals(int64_t work)
     if (!heap_try_lock(&patrol->lock))
         return false;
     uintptr_t suspect = patrol_seals(&patrol->cursor, &work, WAIT_NEVER);
+    bool has_lapped = suspect == 0 && work > 0;
+    store_relaxed(&config.ledger->patrol_steps, peek(&config.ledger->patrol_steps) + 1);
+    store_relaxed(&config.ledger->patrol_laps, peek(&config.ledger->patrol_laps) + has_lapped);
     heap_unlock(&patrol->lock);
     if (suspect != 0)
         patrol_confirm(suspect, "patrol");
-    return suspect == 0 && work > 0;
+    return has_lapped;
 }
 
 void patrol_end_step(void)

@@ -34,7 +34,7 @@ RACY static uint32_t look_at_slab(const struct slab *slab, uintptr_t start, stru
         sys_schedule_point();
         if (UNLIKELY(small_seal_is_broken(block, window_in_slot(layout.stride, state_detail(word)),
                                           canary_for(block))) &&
-            load_relaxed(&slab->state[slot]) == word) {
+            state_family(word) != FAMILY_NONE && load_relaxed(&slab->state[slot]) == word) {
             suspect(walk, block);
             slot++;
             break;
@@ -48,7 +48,8 @@ static void look_at_wide(struct block block, const uint64_t *state, struct walk 
 {
     *walk->work -= WORK_PER_WIDE_SEAL;
     sys_schedule_point();
-    if (owned_pages_show_damage(block_seal(&block)) && load_relaxed(state) == block.word)
+    if (state_family(block.word) != FAMILY_NONE && owned_pages_show_damage(block_seal(&block)) &&
+        load_relaxed(state) == block.word)
         suspect(walk, block.start);
 }
 
@@ -103,23 +104,24 @@ uintptr_t patrol_seals(struct cursor *cursor, int64_t *work, enum patience patie
 
 /* A load could miss a claim whose wipe the look has seen. A swap cannot: it follows the claim and fails, or
  * releases the look to it. What the swap has read, the next look acquires. */
-static bool is_unclaimed(const struct block *block)
+static bool swap_unless_claimed(const struct block *block, uint64_t new_word)
 {
     uint64_t word = block->word;
     return block->tier == TIER_SMALL
                ? compare_swap_release(block->slot.state, &(uint16_t){(uint16_t)word},
-                                      (uint16_t)word)
-               : compare_swap_release(wide_state(block), &word, block->word);
+                                      (uint16_t)new_word)
+               : compare_swap_release(wide_state(block), &word, new_word);
 }
 
 static bool is_live_and_broken(uintptr_t suspect, struct seal *seal)
 {
     struct block block = block_find(suspect);
-    if (block.start != suspect || !state_is_live(block.word))
+    if (block.start != suspect || !state_is_live(block.word) ||
+        state_family(block.word) == FAMILY_NONE)
         return false;
     *seal = block_seal(&block);
     return (block.tier == TIER_SMALL ? seal_is_broken(*seal) : owned_pages_show_damage(*seal)) &&
-           is_unclaimed(&block);
+           swap_unless_claimed(&block, block.word);
 }
 
 /* Between fork's handlers the other threads cannot be paused. In a pause without a barrier, each may still
@@ -133,9 +135,17 @@ void patrol_confirm(uintptr_t suspect, const char *call)
     for (uint32_t looks = caches_are_aside() ? config.caches->used_nodes : 1;
          is_broken && looks > 0; looks--)
         is_broken = is_live_and_broken(suspect, &seal);
-    caches_resume();
-    if (is_broken) {
-        sys_thread()->call = call;
+    const char *outer_call = sys_thread()->call;
+    sys_thread()->call = call;
+    /* Such a report may return. Until then the block must stay, and afterwards the patrol is to pass it by. */
+    if (is_broken && config.policy.tolerates) {
         seal_verify(seal);
+        struct block block = block_find(suspect);
+        if (block.start == suspect && state_is_live(block.word) && !state_is_set_aside(block.word))
+            swap_unless_claimed(&block, state_damaged(block.word, true));
     }
+    caches_resume();
+    if (is_broken && !config.policy.tolerates)
+        seal_verify(seal);
+    sys_thread()->call = outer_call;
 }

@@ -14,31 +14,28 @@ enum {
 };
 
 static const char usage[] =
-    "Usage: redoubt [--preset NAME] [--bounds] [--check] [--stats]\n"
-    "               [-o OPTION=VALUE]... [--] COMMAND...\n"
-    "       redoubt inspect [--json] [--watch[=SECONDS]] PID\n"
+    "Usage: redoubt [FLAG]... [--] COMMAND...\n"
+    "       redoubt inspect [FLAG]... PID\n"
     "       redoubt symbolize [FILE]\n"
     "\n"
-    "Runs COMMAND, and all that it starts, on the Redoubt allocator. Reports of heap\n"
-    "misuse come with functions, files and lines; `symbolize` adds those to a saved\n"
-    "report, read from FILE or standard input.\n"
-    "\n"
-    "  -p, --preset NAME          fast, default or strict\n"
+    "Runs COMMAND, and all that it starts, on the Redoubt allocator.\n"
+    "  -p, --preset NAME          fast, default, strict or fuzz\n"
     "  -b, --bounds               stop copies, reads and writes that overrun a block\n"
     "  -c, --check                fail if any process reports or is killed; summarize\n"
     "  -s, --stats                write statistics at exit\n"
-    "  -o, --option OPTION=VALUE  set an option below, over those in REDOUBT_OPTIONS\n"
+    "  -o, --option OPTION=VALUE  set an option, over those in REDOUBT_OPTIONS\n"
     "  -e, --exec                 become COMMAND and leave reports raw: for daemons\n"
+    "  -l, --list-options[=all]   list the options; all adds those for testing\n"
     "  -h, --help                 show this help\n"
     "  -V, --version              show the version\n"
     "\n"
-    "`inspect` says whether Redoubt serves a running process, and shows its options\n"
-    "and statistics. It exits with 0 if so, 1 if not, and 3 if it cannot tell.\n"
-    "\n"
-    "  -j, --json                 write one line of JSON\n"
+    "`inspect` exits with 0 if Redoubt serves PID, 1 if not, and 3 if it cannot tell.\n"
+    "  -t, --tree                 take in all of its descendants\n"
+    "  -j, --json                 write one line of JSON for each process\n"
+    "  -m, --prometheus           write metrics in Prometheus's text format\n"
     "  -w, --watch[=SECONDS]      look again every second, or as given, and draw bars\n"
     "\n"
-    "Allocator options (sizes may end in K, M, G or T):\n";
+    "`symbolize` adds functions, files and lines to a report in FILE or on its input.\n";
 
 char *number_text(uint64_t value, bool is_size)
 {
@@ -90,8 +87,10 @@ static void print_wrapped(const char *text)
 static void print_option(const struct option *option)
 {
     printf("  %s=", option->name);
-    if (option->type == OPTION_PRESET)
-        fputs("NAME", stdout);
+    for (uint64_t i = 0; option->type == OPTION_WORD && i <= option->max; i++)
+        printf("%s%s", i != 0 ? "|" : "", option->words[i]);
+    if (option->type == OPTION_WORD)
+        printf("  (default %s)", option->words[option->defaults[PRESET_DEFAULT]]);
     else if (option->type == OPTION_PATH)
         fputs("PATH", stdout);
     else
@@ -102,7 +101,13 @@ static void print_option(const struct option *option)
 void print_help(void)
 {
     fputs(usage, stdout);
-    for (enum option_group group = 0; group < GROUP_COUNT; group++) {
+    flush_output(EXIT_FAILURE);
+}
+
+void print_option_list(bool is_whole)
+{
+    puts("Allocator options (sizes may end in K, M, G or T):");
+    for (enum option_group group = 0; group < (is_whole ? GROUP_COUNT : GROUP_TESTING); group++) {
         printf("\n%s:\n", option_group_titles[group]);
         for (size_t i = 0; i < option_count; i++) {
             if (option_table[i].group == group)

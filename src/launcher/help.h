@@ -6,5 +6,7 @@
 
 /* Fails if it cannot be written. */
 void print_help(void);
+/* Only a whole list has the options for testing Redoubt itself. */
+void print_option_list(bool is_whole);
 /* Allocates the text of a number, for a size with the largest unit that is exact. */
 char *number_text(uint64_t value, bool is_size);

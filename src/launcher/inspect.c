@@ -2,9 +2,12 @@
 
 #include "launcher/fail.h"
 #include "launcher/help.h"
+#include "launcher/metrics.h"
 #include "launcher/view.h"
+#include "launcher/witness.h"
 
 #include <ctype.h>
+#include <errno.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
@@ -27,50 +30,105 @@ static int parse_count(const char *text, long most, const char *problem)
     return (int)count;
 }
 
-/* After `redoubt COMMAND &`, the id that the shell gives is the launcher's. */
-static void survey_command(struct target *target, struct survey *survey)
+enum form {
+    FORM_TEXT,
+    FORM_JSON,
+    FORM_METRICS,
+};
+
+static bool is_launcher(const struct look *look)
 {
-    survey_take(target, survey);
-    for (pid_t child; survey->verdict == VERDICT_ABSENT && strcmp(target->name, "redoubt") == 0 &&
-                      (child = target_first_child(target)) != 0;) {
-        close(target->folder);
-        *target = target_find(child);
-        survey_take(target, survey);
+    return look->survey.verdict == VERDICT_ABSENT && (strcmp(look->target.name, "redoubt") == 0 ||
+                                                      strcmp(look->target.name, WITNESS_NAME) == 0);
+}
+
+/* After `redoubt COMMAND &`, the id that the shell gives is the launcher's. */
+static void look_at_command(struct look *look)
+{
+    survey_take(&look->target, &look->survey);
+    for (pid_t child; is_launcher(look) && (child = target_first_child(&look->target)) != 0;) {
+        close(look->target.folder);
+        look->target = target_find(child);
+        survey_take(&look->target, &look->survey);
     }
+    if (look->survey.verdict == VERDICT_UNKNOWN)
+        fail(EXIT_CANNOT_TELL, formatted("process %d", look->target.id), look->survey.problem);
+}
+
+/* Adds the descendants of the first, but for launchers and those that end meanwhile. Returns the new count. */
+static size_t look_at_descendants(struct look **looks)
+{
+    pid_t *members;
+    size_t member_count = target_list_tree((*looks)->target.id, &members), count = 1;
+    if ((*looks = reallocarray(*looks, member_count, sizeof **looks)) == NULL)
+        fail(EXIT_CANNOT_TELL, "inspect", strerror(errno));
+    for (size_t i = 1; i < member_count; i++) {
+        struct look *look = &(*looks)[count];
+        look->target = target_find(members[i]);
+        survey_take(&look->target, &look->survey);
+        close(look->target.folder);
+        count += look->target.folder >= 0 && look->survey.problem != target_has_ended &&
+                 !is_launcher(look);
+    }
+    free(members);
+    return count;
+}
+
+static int status_of(const struct look *looks, size_t count)
+{
+    int status = EXIT_SUCCESS;
+    for (const struct look *look = looks; look < looks + count && status != EXIT_CANNOT_TELL;
+         look++) {
+        if (look->survey.verdict != VERDICT_SERVES)
+            status = look->survey.verdict == VERDICT_UNKNOWN ? EXIT_CANNOT_TELL : EXIT_FAILURE;
+    }
+    return status;
 }
 
 /* With no pause, looks once. */
-static int show(pid_t process, bool as_json, unsigned pause_seconds)
+static int show(pid_t process, bool is_tree, enum form form, unsigned pause_seconds)
 {
-    static struct survey survey;
-    struct target target = target_find(process);
+    struct look *looks = malloc(sizeof *looks);
+    if (looks == NULL)
+        fail(EXIT_CANNOT_TELL, "inspect", strerror(errno));
+    looks->target = target_find(process);
     for (;; sleep(pause_seconds)) {
-        survey_command(&target, &survey);
-        if (as_json) {
-            view_as_json(&target, &survey);
-        } else {
-            if (pause_seconds != 0)
-                fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : "\n", stdout);
-            view_as_text(&target, &survey, pause_seconds != 0);
-        }
+        look_at_command(looks);
+        size_t count = is_tree ? look_at_descendants(&looks) : 1;
+        if (pause_seconds != 0 && form == FORM_TEXT)
+            fputs(isatty(STDOUT_FILENO) ? CLEAR_SCREEN : "\n", stdout);
+        for (size_t i = 0; form == FORM_JSON && i < count; i++)
+            view_as_json(&looks[i].target, &looks[i].survey);
+        if (form == FORM_METRICS)
+            metrics_write(looks, count);
+        else if (form == FORM_TEXT && is_tree)
+            view_as_table(looks, count);
+        else if (form == FORM_TEXT)
+            view_as_text(&looks->target, &looks->survey, pause_seconds != 0);
         flush_output(EXIT_CANNOT_TELL);
-        if (survey.verdict != VERDICT_SERVES || pause_seconds == 0)
-            return survey.verdict == VERDICT_SERVES ? EXIT_SUCCESS : EXIT_FAILURE;
+        if (looks->survey.verdict != VERDICT_SERVES || pause_seconds == 0) {
+            int status = status_of(looks, count);
+            free(looks);
+            return status;
+        }
     }
 }
 
 int inspect(int count, char **arguments)
 {
-    static const struct option flags[] = {{"json", no_argument, NULL, 'j'},
-                                          {"watch", optional_argument, NULL, 'w'},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {0}};
-    bool as_json = false;
+    static const struct option flags[] = {
+        {"json", no_argument, NULL, 'j'}, {"prometheus", no_argument, NULL, 'm'},
+        {"tree", no_argument, NULL, 't'}, {"watch", optional_argument, NULL, 'w'},
+        {"help", no_argument, NULL, 'h'}, {0}};
+    enum form form = FORM_TEXT;
+    bool is_tree = false;
     int pause_seconds = 0, process = 0;
-    for (int at = 1, flag; (flag = getopt_long(count, arguments, "-:jwh", flags, NULL)) != -1;
+    for (int at = 1, flag; (flag = getopt_long(count, arguments, "-:jmtwh", flags, NULL)) != -1;
          at = optind) {
-        if (flag == 'j') {
-            as_json = true;
+        if (flag == 'j' || flag == 'm') {
+            form = flag == 'j' ? FORM_JSON : FORM_METRICS;
+        } else if (flag == 't') {
+            is_tree = true;
         } else if (flag == 'w') {
             pause_seconds = parse_count(optarg != NULL ? optarg : "1", LONGEST_PAUSE_SECONDS,
                                         "not a number of seconds from 1 to 86400");
@@ -86,5 +144,5 @@ int inspect(int count, char **arguments)
     }
     if (process == 0 || optind < count)
         fail(EXIT_USAGE, "inspect", "takes one process id" SEE_HELP);
-    return show(process, as_json, (unsigned)pause_seconds);
+    return show(process, is_tree, form, (unsigned)pause_seconds);
 }

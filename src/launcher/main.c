@@ -42,15 +42,11 @@ int main(int argc, char **argv)
         return inspect(argc - 1, argv + 1);
 
     static const struct option flags[] = {
-        {"preset", required_argument, NULL, 'p'},
-        {"bounds", no_argument, NULL, 'b'},
-        {"stats", no_argument, NULL, 's'},
-        {"option", required_argument, NULL, 'o'},
-        {"exec", no_argument, NULL, 'e'},
-        {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'V'},
-        {"check", no_argument, NULL, 'c'},
-        {0},
+        {"preset", required_argument, NULL, 'p'}, {"bounds", no_argument, NULL, 'b'},
+        {"stats", no_argument, NULL, 's'},        {"option", required_argument, NULL, 'o'},
+        {"exec", no_argument, NULL, 'e'},         {"list-options", optional_argument, NULL, 'l'},
+        {"help", no_argument, NULL, 'h'},         {"version", no_argument, NULL, 'V'},
+        {"check", no_argument, NULL, 'c'},        {0},
     };
     const char *inherited = getenv("REDOUBT_OPTIONS");
     static char *options;
@@ -58,7 +54,7 @@ int main(int argc, char **argv)
     struct job job = {0};
     bool wants_stats = false;
     bool wants_exec = false;
-    for (int at = 1, flag; (flag = getopt_long(argc, argv, "+:p:bcso:ehV", flags, NULL)) != -1;
+    for (int at = 1, flag; (flag = getopt_long(argc, argv, "+:p:bcso:elhV", flags, NULL)) != -1;
          at = optind) {
         switch (flag) {
         case 'p':
@@ -81,6 +77,11 @@ int main(int argc, char **argv)
         case 'e':
             wants_exec = true;
             break;
+        case 'l':
+            if (optarg != NULL && strcmp(optarg, "all") != 0)
+                fail(EXIT_USAGE, argv[at], "takes no value but all" SEE_HELP);
+            print_option_list(optarg != NULL);
+            return EXIT_SUCCESS;
         case 'h':
             print_help();
             return EXIT_SUCCESS;
@@ -98,13 +99,15 @@ int main(int argc, char **argv)
 
     struct options parsed;
     if (!options_parse(&parsed, options))
-        fail(EXIT_USAGE, argv[optind], "not run, because of a bad option" SEE_HELP);
+        fail(EXIT_USAGE, argv[optind],
+             "not run, because of a bad option; see redoubt --list-options");
     if (wants_stats && parsed.stats == 0)
         add_option(&options, "stats=", "1");
     if (wants_exec && job.is_checked)
         fail(EXIT_USAGE, "--check", "must outlive the command, so it cannot go with --exec");
     job.command = argv + optind;
     job.options = options;
+    job.guards_exactly = parsed.guard_exact;
     job.has_report_file = parsed.report_file[0] != '\0';
     if (wants_exec || (job.has_report_file && !job.is_checked))
         become_command(job);

@@ -30,6 +30,13 @@ static volatile sig_atomic_t child; /* 0 once it has ended */
 static volatile sig_atomic_t child_status;
 static int report_writer;
 
+static const char wipe_advice[] =
+    "crashed with no report. If it runs on glibc, it may have read a pointer from a freed block, "
+    "which is wiped here: -o guard_sample=1 finds that read, and -o wipe=0 tolerates it";
+static const char alignment_advice[] =
+    "crashed with no report. If it runs on glibc, it may need blocks that are aligned to 16 bytes: "
+    "try -o guard_exact=0";
+
 void become_command(struct job job)
 {
     preload_library(job.checks_copies);
@@ -195,6 +202,9 @@ void supervise_command(struct job job)
     sigset_t none;
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
+    int first = fgetc(reports);
+    bool has_reports = first != EOF || job.has_report_file;
+    ungetc(first, reports);
     symbolize_stream(reports, stderr);
     while (fgetc(reports) != EOF) /* if stderr has failed */
         continue;
@@ -202,6 +212,9 @@ void supervise_command(struct job job)
     while (child != 0)
         sigsuspend(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
+    if (WIFSIGNALED(child_status) &&
+        (WTERMSIG(child_status) == SIGSEGV || WTERMSIG(child_status) == SIGBUS) && !has_reports)
+        complain(job.command[0], job.guards_exactly ? alignment_advice : wipe_advice);
     if (job.is_checked && !check_passes(job.command[0], child_status) && child_status == 0)
         exit(EXIT_FAILURE);
     end_as(child_status);

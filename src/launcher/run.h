@@ -7,6 +7,7 @@ struct job {
     char **command;
     const char *options; /* its REDOUBT_OPTIONS */
     bool has_report_file;
+    bool guards_exactly;
     bool checks_copies; /* --bounds */
     bool is_checked;    /* --check */
 };

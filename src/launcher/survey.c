@@ -40,17 +40,16 @@ static bool add_caches(const struct target *target, const struct cache_list *lis
 }
 
 static bool take_census(const struct target *target, const struct config *roots,
-                        struct census *census)
+                        struct census *census, struct ledger *ledger)
 {
-    struct ledger ledger;
     struct arena_list arenas;
     struct cache_list caches;
     struct huge_list huge;
-    if (!READ(roots->ledger, &ledger) || !READ(roots->arenas, &arenas) ||
+    if (!READ(roots->ledger, ledger) || !READ(roots->arenas, &arenas) ||
         !READ(roots->caches, &caches) || !READ(roots->huge, &huge) ||
         arenas.count > ARENA_MAX_COUNT)
         return false;
-    census_begin(census, &ledger, arenas.count);
+    census_begin(census, ledger, arenas.count);
     for (uint32_t index = 0; index < arenas.count; index++) {
         struct arena arena;
         if (!READ(arenas.arenas[index], &arena))
@@ -72,7 +71,8 @@ static bool read_options(const struct target *target, const struct config *roots
                          const struct nameplate *nameplate, struct options *options)
 {
     uint64_t tuning[TUNING_COUNT];
-    if (!READ(roots->tuning, &tuning) || nameplate->options.preset >= PRESET_COUNT)
+    if (!READ(roots->tuning, &tuning) || nameplate->options.preset >= PRESET_COUNT ||
+        nameplate->options.on_misuse > ON_MISUSE_LOG)
         return false;
     *options = nameplate->options;
     uint64_t *const tuned[TUNING_COUNT] = {
@@ -104,7 +104,7 @@ static const char *read_marked(const struct target *target, const struct mark *m
     struct nameplate nameplate;
     if (!READ(mark->self, &roots) || !READ(mark->nameplate, &nameplate) ||
         !read_options(target, &roots, &nameplate, &survey->options) ||
-        !take_census(target, &roots, &survey->census))
+        !take_census(target, &roots, &survey->census, &survey->ledger))
         return damaged;
     survey->verdict = nameplate.shadow == NULL ? VERDICT_SERVES : VERDICT_SHADOWED;
     target_read_string(target, nameplate.shadow, survey->shadow, sizeof survey->shadow);
@@ -140,16 +140,15 @@ static const char *read_mappings(const struct target *target, struct survey *sur
 
 void survey_take(struct target *target, struct survey *survey)
 {
-    for (int tries = 1;; tries++) {
+    const char *problem = NULL;
+    for (int tries = 0; tries < TRIES && (problem = target_attach(target)) == NULL; tries++) {
         *survey = (struct survey){.verdict = VERDICT_ABSENT};
-        target_attach(target);
-        const char *problem = read_mappings(target, survey);
+        problem = read_mappings(target, survey);
         if (target_has_left(target))
             problem = "it keeps starting other programs";
         target_detach(target);
         if (problem == NULL)
             return;
-        if (tries == TRIES)
-            target_fail(target, problem);
     }
+    *survey = (struct survey){VERDICT_UNKNOWN, .problem = problem};
 }

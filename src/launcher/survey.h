@@ -13,17 +13,24 @@ enum verdict {
     VERDICT_ABSENT,
     VERDICT_SHADOWED, /* started, behind another malloc */
     VERDICT_SERVES,
+    VERDICT_UNKNOWN, /* `problem` says why */
 };
 
-/* With VERDICT_ABSENT all else is zero. */
+/* With VERDICT_ABSENT or VERDICT_UNKNOWN all else is zero. */
 struct survey {
     enum verdict verdict;
+    const char *problem;
     char version[sizeof annex()->mark.version];
     char library[PATH_MAX];
     char shadow[PATH_MAX];  /* empty if it is the program itself */
     struct options options; /* with the changes that mallopt has made */
     struct census census;
+    struct ledger ledger;
 };
 
-/* Ends the launcher with one line if it cannot tell. */
+struct look {
+    struct target target;
+    struct survey survey;
+};
+
 void survey_take(struct target *target, struct survey *survey);

@@ -1,7 +1,9 @@
 #include "launcher/symbolize.h"
 
+#include "diagnose/summary_line.h"
 #include "launcher/binary.h"
 #include "launcher/fail.h"
+#include "sys/compiler.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -37,7 +39,8 @@ struct tool {
 };
 
 enum {
-    TOOL_COUNT = 8
+    TOOL_COUNT = 8,
+    RUST_HASH_DIGITS = 16,
 };
 
 enum outcome {
@@ -159,6 +162,37 @@ static bool read_answer(FILE *answers, char **text, size_t *capacity)
     return true;
 }
 
+/* Rust's older mangling passes for C++'s, whose demangler leaves its escapes, and a hash at the end. */
+static void finish_rust_name(char *name)
+{
+    static const char *const escapes[][2] = {
+        {"$LT$", "<"}, {"$GT$", ">"}, {"$LP$", "("}, {"$RP$", ")"},  {"$RF$", "&"},  {"$BP$", "*"},
+        {"$SP$", "@"}, {"$C$", ","},  {"..", "::"},  {"_$LT$", "<"}, {"_$u7b$", "{"}};
+    char *hash = strrchr(name, ':');
+    if (hash == NULL || hash == name || hash[1] != 'h' ||
+        strspn(hash + 2, "0123456789abcdef") != RUST_HASH_DIGITS ||
+        hash[2 + RUST_HASH_DIGITS] != '\0')
+        return;
+    hash[-1] = '\0';
+    char *to = name;
+    for (char *from = name, *end; *from != '\0';) {
+        size_t i = 0;
+        while (i < LENGTH(escapes) && strncmp(from, escapes[i][0], strlen(escapes[i][0])) != 0)
+            i++;
+        long code = strncmp(from, "$u", 2) == 0 ? strtol(from + 2, &end, 16) : 0;
+        if (i < LENGTH(escapes)) {
+            to = mempcpy(to, escapes[i][1], strlen(escapes[i][1]));
+            from += strlen(escapes[i][0]);
+        } else if (code >= ' ' && code <= '~' && *end == '$') {
+            *to++ = (char)code;
+            from = end + 1;
+        } else {
+            *to++ = *from++;
+        }
+    }
+    *to = '\0';
+}
+
 /* Writes a line for the frame's function and for each that was inlined there. An answer is the
  * address and then two lines for each function, so a second question marks where it ends. */
 static enum outcome expand(const char *line, const struct frame *frame, FILE *channel, FILE *out)
@@ -179,6 +213,7 @@ static enum outcome expand(const char *line, const struct frame *frame, FILE *ch
         if (!read_answer(channel, &place, &place_capacity) || !is_answering ||
             strcmp(function, "??") == 0)
             continue;
+        finish_rust_name(function);
         const char *raw = line + frame->prefix_length;
         const char *colon = strrchr(place, ':');
         fprintf(out, "%.*s%s ", frame->prefix_length, line, function);
@@ -201,6 +236,8 @@ int symbolize_stream(FILE *in, FILE *out)
     char *line = NULL, *refused = NULL;
     size_t capacity = 0;
     for (ssize_t length; (length = getline(&line, &capacity, in)) > 0; fflush(out)) {
+        if (problem == NULL && strstr(line, SYMBOLIZE_HINT) != NULL)
+            continue;
         struct frame frame;
         bool is_frame = problem == NULL && parse_frame(line, &frame);
         if (is_frame && outcome == REACHED_MAIN && strstr(line, "  #0 ") == NULL)

@@ -2,6 +2,7 @@
 
 #include "launcher/fail.h"
 
+#include <ctype.h>
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -13,17 +14,11 @@ enum {
     CAPABILITY_TO_TRACE = 19
 };
 
-void target_fail(const struct target *target, const char *problem)
-{
-    fail(EXIT_CANNOT_TELL, formatted("process %d", target->id), problem);
-}
-
 struct target target_find(pid_t id)
 {
     char *path = formatted("/proc/%d", id);
     struct target target = {.id = id, .folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
-    if (target.folder < 0)
-        target_fail(&target, errno == ENOENT ? "no such process" : strerror(errno));
+    target.error = errno;
     free(path);
     return target;
 }
@@ -50,8 +45,10 @@ static const char *missing_permission(void)
                : "that takes CAP_SYS_PTRACE, so run this as root";
 }
 
-/* False for a thread that has ended, as the first may have while others go on. */
-static bool attach_thread(struct target *target, int thread)
+const char target_has_ended[] = "it has exited, or is a thread of the kernel";
+
+/* The first thread may have ended while others go on. */
+static const char *attach_thread(struct target *target, int thread)
 {
     target->memory = openat(thread, "mem", O_RDONLY | O_CLOEXEC);
     int maps = target->memory >= 0 ? openat(thread, "maps", O_RDONLY | O_CLOEXEC) : -1;
@@ -61,34 +58,38 @@ static bool attach_thread(struct target *target, int thread)
     if (strtoull(pages, &resident, 10) == 0) {
         close(target->memory);
         close(maps);
-        return false;
+        return target_has_ended;
     }
-    if (maps < 0 && (error == EACCES || error == EPERM))
-        target_fail(target,
-                    formatted("no permission to read its memory; %s", missing_permission()));
-    if (maps < 0 || (target->maps = fdopen(maps, "r")) == NULL)
-        target_fail(target, strerror(error));
+    if (maps < 0 || (target->maps = fdopen(maps, "r")) == NULL) {
+        close(target->memory);
+        return error == EACCES || error == EPERM
+                   ? formatted("no permission to read its memory; %s", missing_permission())
+                   : strerror(error);
+    }
     target->resident_bytes = strtoull(resident, NULL, 10) * (uint64_t)sysconf(_SC_PAGESIZE);
-    return true;
+    return NULL;
 }
 
-void target_attach(struct target *target)
+const char *target_attach(struct target *target)
 {
+    if (target->folder < 0)
+        return target->error == ENOENT ? "no such process" : strerror(target->error);
     DIR *threads = fdopendir(openat(target->folder, "task", O_RDONLY | O_CLOEXEC));
-    bool is_attached = false;
-    for (struct dirent *entry; !is_attached && threads != NULL && (entry = readdir(threads));) {
+    const char *problem = target_has_ended;
+    for (struct dirent *entry;
+         problem == target_has_ended && threads != NULL && (entry = readdir(threads));) {
         int thread = openat(dirfd(threads), entry->d_name, O_RDONLY | O_CLOEXEC);
-        is_attached = entry->d_name[0] != '.' && attach_thread(target, thread);
+        if (entry->d_name[0] != '.')
+            problem = attach_thread(target, thread);
         close(thread);
     }
     if (threads != NULL)
         closedir(threads);
-    if (!is_attached)
-        target_fail(target, "it has exited, or is a thread of the kernel");
     read_text(target->folder, "comm", target->name, sizeof target->name);
     char *newline = strrchr(target->name, '\n');
     if (newline != NULL)
         *newline = '\0';
+    return problem;
 }
 
 void target_detach(struct target *target)
@@ -121,4 +122,43 @@ pid_t target_first_child(const struct target *target)
     read_text(target->folder, path, children, sizeof children);
     free(path);
     return (pid_t)strtol(children, NULL, 10);
+}
+
+/* The name comes before the parent in that file, and may itself hold a bracket. */
+static pid_t parent_of(int processes, const char *name)
+{
+    char status[256], *path = formatted("%s/stat", name);
+    read_text(processes, path, status, sizeof status);
+    free(path);
+    const char *bracket = strrchr(status, ')');
+    return bracket != NULL && strlen(bracket) > 4 ? (pid_t)strtol(bracket + 4, NULL, 10) : 0;
+}
+
+size_t target_list_tree(pid_t root, pid_t **members)
+{
+    struct dirent **entries;
+    int processes = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int entry_count = scandir("/proc", &entries, NULL, versionsort);
+    pid_t *parents = entry_count >= 0 ? calloc((size_t)entry_count + 1, sizeof *parents) : NULL;
+    if (parents == NULL || (*members = calloc((size_t)entry_count + 1, sizeof **members)) == NULL)
+        fail(EXIT_CANNOT_TELL, "/proc", strerror(errno));
+    for (int i = 0; i < entry_count; i++)
+        parents[i] = isdigit((unsigned char)entries[i]->d_name[0])
+                         ? parent_of(processes, entries[i]->d_name)
+                         : 0;
+    size_t count = 0;
+    (*members)[count++] = root;
+    for (size_t next = 0; next < count; next++) {
+        for (int i = 0; i < entry_count; i++) {
+            pid_t id = (pid_t)strtol(entries[i]->d_name, NULL, 10);
+            if (parents[i] == (*members)[next] && id != root && id != getpid())
+                (*members)[count++] = id;
+        }
+    }
+    for (int i = 0; i < entry_count; i++)
+        free(entries[i]);
+    free(entries);
+    free(parents);
+    close(processes);
+    return count;
 }

@@ -10,6 +10,7 @@
 struct target {
     pid_t id;
     int folder; /* in /proc, which never comes to mean a later process with the same id */
+    int error;  /* if that could not be opened */
     /* The rest is set by target_attach. */
     int memory;
     FILE *maps;
@@ -17,9 +18,10 @@ struct target {
     uint64_t resident_bytes;
 };
 
-/* The first two end the launcher with one line if the process is not there or may not be read. */
 struct target target_find(pid_t id);
-void target_attach(struct target *target);
+/* Returns NULL, or why the process cannot be read, which may be `target_has_ended`. */
+const char *target_attach(struct target *target);
+extern const char target_has_ended[];
 void target_detach(struct target *target);
 
 bool target_read(const struct target *target, const void *address, void *buffer, size_t bytes);
@@ -31,4 +33,5 @@ bool target_has_left(const struct target *target);
 /* Its oldest child, or 0. */
 pid_t target_first_child(const struct target *target);
 
-_Noreturn void target_fail(const struct target *target, const char *problem);
+/* Allocates a list of a process and its descendants, each after its parent. Returns its length. */
+size_t target_list_tree(pid_t root, pid_t **members);

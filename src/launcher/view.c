@@ -1,6 +1,7 @@
 #include "launcher/view.h"
 
 #include "api/option_table.h"
+#include "diagnose/kinds.h"
 #include "launcher/fail.h"
 #include "launcher/help.h"
 
@@ -16,12 +17,6 @@ enum {
     PART_COUNT = 6,
 };
 
-struct figure {
-    const char *key; /* as in the library's own statistics */
-    const char *label;
-    uint64_t value;
-};
-
 struct parts {
     struct figure of[PART_COUNT];
 };
@@ -35,12 +30,12 @@ static uint64_t plausible(uint64_t count)
 static struct parts parts_of(const struct census *census)
 {
     return (struct parts){{
-        {"live_bytes", "live", plausible(census->total.live.bytes)},
-        {"cached_bytes", "cached", plausible(census->total.cached.bytes)},
-        {"quarantined_bytes", "quarantined", plausible(census->total.quarantined.bytes)},
-        {"slab_free_bytes", "free in slabs", plausible(census->slab_free_bytes)},
-        {"dirty_bytes", "dirty", plausible(census->dirty_bytes)},
-        {"metadata_bytes", "metadata", census->metadata_bytes},
+        {"live_bytes", "live", .value = plausible(census->total.live.bytes)},
+        {"cached_bytes", "cached", .value = plausible(census->total.cached.bytes)},
+        {"quarantined_bytes", "quarantined", .value = plausible(census->total.quarantined.bytes)},
+        {"slab_free_bytes", "free in slabs", .value = plausible(census->slab_free_bytes)},
+        {"dirty_bytes", "dirty", .value = plausible(census->dirty_bytes)},
+        {"metadata_bytes", "metadata", .value = census->metadata_bytes},
     }};
 }
 
@@ -56,27 +51,27 @@ static uint64_t number_of(const struct options *options, const struct option *op
     return number;
 }
 
-/* Returns the columns that it took. */
-static int print_escaped(const char *text, bool in_json)
+int print_escaped(const char *text, bool in_quotes)
 {
     int columns = 0;
     for (const unsigned char *at = (const unsigned char *)text; *at != '\0'; at++) {
         if (*at >= ' ' && *at <= '~' && *at != '\\' && *at != '"')
             columns += printf("%c", *at);
         else
-            columns += printf(in_json ? "\\\\x%02x" : "\\x%02x", *at);
+            columns += printf(in_quotes ? "\\\\x%02x" : "\\x%02x", *at);
     }
     return columns;
 }
 
-static void print_reason(const struct survey *survey, bool in_json)
+static void print_reason(const struct survey *survey, bool in_quotes)
 {
-    if (survey->verdict == VERDICT_ABSENT) {
-        fputs("it is not loaded", stdout);
+    if (survey->verdict != VERDICT_SHADOWED) {
+        print_escaped(survey->verdict == VERDICT_ABSENT ? "it is not loaded" : survey->problem,
+                      in_quotes);
         return;
     }
     fputs("the malloc of ", stdout);
-    print_escaped(survey->shadow[0] != '\0' ? survey->shadow : "the program itself", in_json);
+    print_escaped(survey->shadow[0] != '\0' ? survey->shadow : "the program itself", in_quotes);
     fputs(" comes first", stdout);
 }
 
@@ -98,10 +93,11 @@ static void print_options(const char *label, const struct options *options, bool
         bool is_path = option->type == OPTION_PATH;
         bool is_changed = is_path ? *path_of(options, option) != '\0'
                                   : number_of(options, option) != option->defaults[options->preset];
-        if (is_changed != are_changed || option->type == OPTION_PRESET || (is_path && !is_changed))
+        if (is_changed != are_changed || option == option_table || (is_path && !is_changed))
             continue;
-        char *value = is_path
-                          ? formatted("%s", path_of(options, option))
+        char *value = is_path ? formatted("%s", path_of(options, option))
+                      : option->type == OPTION_WORD
+                          ? formatted("%s", option->words[number_of(options, option)])
                           : number_text(number_of(options, option), option->type == OPTION_BYTES);
         if (column == 0)
             column = printf("  %-*s", LABEL_COLUMNS - 3, label);
@@ -115,15 +111,48 @@ static void print_options(const char *label, const struct options *options, bool
         putchar('\n');
 }
 
-static void print_statistics(const struct target *target, const struct census *census,
+uint64_t reports_named(const struct survey *survey, const char *name)
+{
+    uint64_t count = 0;
+    for (enum misuse kind = 0; kind < MISUSE_COUNT; kind++)
+        count +=
+            name == NULL || strcmp(name, kind_name(kind)) == 0 ? survey->ledger.reports[kind] : 0;
+    return count;
+}
+
+bool is_first_of_name(enum misuse kind)
+{
+    enum misuse first = 0;
+    while (strcmp(kind_name(first), kind_name(kind)) != 0)
+        first++;
+    return first == kind;
+}
+
+static void print_defences(const struct survey *survey)
+{
+    const struct ledger *ledger = &survey->ledger;
+    printf("  %" PRIu64 " reports", reports_named(survey, NULL));
+    for (enum misuse kind = 0; kind < MISUSE_COUNT; kind++) {
+        if (is_first_of_name(kind) && reports_named(survey, kind_name(kind)) != 0)
+            printf(", %s: %" PRIu64, kind_name(kind), reports_named(survey, kind_name(kind)));
+    }
+    printf("; %" PRIu64 " suppressed; %" PRIu64 " bytes set aside\n  %" PRIu64
+           " guarded blocks; the patrol has made %" PRIu64 " laps in %" PRIu64 " steps\n",
+           ledger->suppressed_reports, ledger->set_aside_bytes, survey->census.guarded_blocks,
+           ledger->patrol_laps, ledger->patrol_steps);
+}
+
+static void print_statistics(const struct target *target, const struct survey *survey,
                              bool has_bars)
 {
+    const struct census *census = &survey->census;
     printf("\n  %" PRIu64 " allocations, %" PRIu64 " live; %u thread caches, %u arenas\n",
            census->allocations, census->total.live.blocks, census->thread_caches, census->arenas);
     if (census->sweeps + census->blind_sweeps != 0)
         printf("  %" PRIu64 " sweeps and %" PRIu64 " blind ones; stale pointers hold %" PRIu64
                " bytes\n",
                census->sweeps, census->blind_sweeps, census->held_bytes);
+    print_defences(survey);
     struct parts parts = parts_of(census);
     for (const struct figure *part = parts.of; part < parts.of + PART_COUNT; part++) {
         print_size(part->label, part->value);
@@ -132,9 +161,9 @@ static void print_statistics(const struct target *target, const struct census *c
             printf("%s%c", column == 0 ? "  " : "", column + 0.5 < share * BAR_COLUMNS ? '#' : '.');
         putchar('\n');
     }
-    const struct figure sums[] = {{NULL, "footprint", census->footprint_bytes},
-                                  {NULL, "at its peak", census->peak_footprint_bytes},
-                                  {NULL, "process RSS", target->resident_bytes}};
+    const struct figure sums[] = {{NULL, "footprint", .value = census->footprint_bytes},
+                                  {NULL, "at its peak", .value = census->peak_footprint_bytes},
+                                  {NULL, "process RSS", .value = target->resident_bytes}};
     for (const struct figure *sum = sums; sum < sums + LENGTH(sums); sum++) {
         print_size(sum->label, sum->value);
         putchar('\n');
@@ -164,7 +193,32 @@ void view_as_text(const struct target *target, const struct survey *survey, bool
     printf("\n  %-*s%s\n", LABEL_COLUMNS - 2, "preset", preset_names[survey->options.preset]);
     print_options("changed", &survey->options, true);
     print_options("as preset", &survey->options, false);
-    print_statistics(target, &survey->census, has_bars);
+    print_statistics(target, survey, has_bars);
+}
+
+void view_as_table(const struct look *looks, size_t count)
+{
+    printf("%8s %-8s %10s %10s %10s %8s %10s  %s\n", "process", "preset", "live KiB", "footprint",
+           "RSS", "reports", "suppressed", "name");
+    for (const struct look *look = looks; look < looks + count; look++) {
+        const struct survey *survey = &look->survey;
+        if (survey->verdict == VERDICT_SERVES)
+            printf("%8d %-8s %10" PRIu64 " %10" PRIu64 " %10" PRIu64 " %8" PRIu64 " %10" PRIu64
+                   "  ",
+                   look->target.id, preset_names[survey->options.preset],
+                   plausible(survey->census.total.live.bytes) / 1024,
+                   survey->census.footprint_bytes / 1024, look->target.resident_bytes / 1024,
+                   reports_named(survey, NULL), survey->ledger.suppressed_reports);
+        else
+            printf("%8d %-61s  ", look->target.id,
+                   survey->verdict == VERDICT_UNKNOWN ? "UNKNOWN" : "NOT PROTECTED");
+        print_escaped(look->target.name, false);
+        if (survey->verdict != VERDICT_SERVES) {
+            fputs(": ", stdout);
+            print_reason(survey, false);
+        }
+        putchar('\n');
+    }
 }
 
 static void print_member(const char *before, const char *key, const char *text)
@@ -179,8 +233,8 @@ static void print_json_options(const struct options *options)
     const char *before = ",\"options\":{";
     for (const struct option *option = option_table; option < option_table + option_count;
          option++) {
-        if (option->type == OPTION_PRESET)
-            print_member(before, option->name, preset_names[options->preset]);
+        if (option->type == OPTION_WORD)
+            print_member(before, option->name, option->words[number_of(options, option)]);
         else if (option->type == OPTION_PATH)
             print_member(before, option->name, path_of(options, option));
         else
@@ -190,32 +244,51 @@ static void print_json_options(const struct options *options)
     putchar('}');
 }
 
-static void print_json_totals(const struct target *target, const struct survey *survey)
+struct totals totals_of(const struct target *target, const struct survey *survey)
 {
     const struct census *census = &survey->census;
-    const struct figure totals[] = {
-        {"allocations", NULL, census->allocations},
-        {"frees", NULL, census->allocations - census->total.live.blocks},
-        {"cache_misses", NULL, sum_of_rows(census->counts.misses)},
-        {"live_blocks", NULL, census->total.live.blocks},
-        {"footprint_bytes", NULL, census->footprint_bytes},
-        {"peak_footprint_bytes", NULL, census->peak_footprint_bytes},
-        {"limit_bytes", NULL, survey->options.limit},
-        {"mapped_bytes", NULL, census->mapped_bytes},
-        {"process_resident_bytes", NULL, target->resident_bytes},
-        {"guards_skipped", NULL, census->guards_skipped},
-        {"sweeps", NULL, census->sweeps},
-        {"blind_sweeps", NULL, census->blind_sweeps},
-        {"held_bytes", NULL, census->held_bytes},
-        {"arenas", NULL, census->arenas},
-        {"thread_caches", NULL, census->thread_caches},
-    };
-    for (const struct figure *total = totals; total < totals + LENGTH(totals); total++)
-        printf("%s\"%s\":%" PRIu64, total == totals ? ",\"totals\":{" : ",", total->key,
-               total->value);
+    const struct ledger *ledger = &survey->ledger;
+    struct totals totals = {{
+        {"allocations", "Blocks allocated", census->allocations, true},
+        {"frees", "Blocks freed", census->allocations - census->total.live.blocks, true},
+        {"cache_misses", "Allocations that no cache could serve",
+         sum_of_rows(census->counts.misses), true},
+        {"live_blocks", "Blocks in use", census->total.live.blocks, false},
+        {"footprint_bytes", "Heap memory that may be resident", census->footprint_bytes, false},
+        {"peak_footprint_bytes", "The greatest footprint", census->peak_footprint_bytes, false},
+        {"limit_bytes", "The limit on the footprint, or 0", survey->options.limit, false},
+        {"mapped_bytes", "Addresses reserved", census->mapped_bytes, false},
+        {"process_resident_bytes", "The whole process's RSS", target->resident_bytes, false},
+        {"guarded_blocks", "Sampled blocks that have guards", census->guarded_blocks, false},
+        {"guard_mappings", "Mappings that exist for guards in segments", ledger->guard_maps, false},
+        {"guards_skipped", "Guards left out for want of mappings", census->guards_skipped, true},
+        {"patrol_steps", "Steps of the patrol", ledger->patrol_steps, true},
+        {"patrol_laps", "Laps of the patrol over all live blocks", ledger->patrol_laps, true},
+        {"suppressed_reports", "Misuse that a suppression has tolerated",
+         ledger->suppressed_reports, true},
+        {"set_aside_bytes", "Damaged blocks that are never reused", ledger->set_aside_bytes, false},
+        {"sweeps", "Sweeps", census->sweeps, true},
+        {"blind_sweeps", "Sweeps that could not scan", census->blind_sweeps, true},
+        {"held_bytes", "Freed blocks that are still pointed to", census->held_bytes, false},
+        {"arenas", "Arenas", census->arenas, false},
+        {"thread_caches", "Thread caches", census->thread_caches, false},
+    }};
     struct parts parts = parts_of(census);
-    for (const struct figure *part = parts.of; part < parts.of + PART_COUNT; part++)
-        printf(",\"%s\":%" PRIu64, part->key, part->value);
+    memcpy(&totals.of[TOTAL_COUNT - PART_COUNT], parts.of, sizeof parts.of);
+    return totals;
+}
+
+static void print_json_totals(const struct target *target, const struct survey *survey)
+{
+    struct totals totals = totals_of(target, survey);
+    for (const struct figure *total = totals.of; total < totals.of + TOTAL_COUNT; total++)
+        printf("%s\"%s\":%" PRIu64, total == totals.of ? ",\"totals\":{" : ",", total->key,
+               total->value);
+    for (enum misuse kind = 0; kind < MISUSE_COUNT; kind++) {
+        if (is_first_of_name(kind))
+            printf("%s\"%s\":%" PRIu64, kind == 0 ? "},\"reports\":{" : ",", kind_name(kind),
+                   reports_named(survey, kind_name(kind)));
+    }
     putchar('}');
 }
 
@@ -229,7 +302,7 @@ void view_as_json(const struct target *target, const struct survey *survey)
         print_reason(survey, true);
         putchar('"');
     }
-    if (survey->verdict != VERDICT_ABSENT) {
+    if (survey->verdict == VERDICT_SERVES || survey->verdict == VERDICT_SHADOWED) {
         print_member(",", "release", survey->version);
         print_member(",", "library", survey->library);
         print_member(",", "preset", preset_names[survey->options.preset]);

@@ -9,8 +9,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define WITNESS_NAME "signal-witness"
-
 enum {
     PATIENCE_MS = 100
 };

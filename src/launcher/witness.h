@@ -6,6 +6,8 @@
 #include <signal.h>
 #include <stdbool.h>
 
+#define WITNESS_NAME "signal-witness"
+
 /* Call with all signals blocked. `command` is the tail of argv. Without a witness, only the
  * terminal's signals count as the group's. */
 void witness_start(char **command);

@@ -37,7 +37,7 @@ struct __attribute__((aligned(64))) bin {
 
 /*@ logic integer filled_in(struct bin *b) = b->size - b->room;
     logic integer held_in(struct bin *b) = b->left + b->queued + filled_in(b);
-    // The clock by which groups ripen. Only bin_put moves it, by one.
+    // The clock by which groups ripen. Only bin_put and its undoing move it, by one.
     logic integer puts_in(struct bin *b) = b->frees - b->room;
     predicate has_ripe(struct bin *b) = b->oldest != \null && b->oldest->ripe_at <= puts_in(b);
 
@@ -129,6 +129,17 @@ __attribute__((always_inline)) static inline void bin_put(struct bin *bin, struc
     COMPUTE_ONCE(room);
     bin->room = (uint8_t)room;
     bin->filling->entries[room] = entry;
+}
+
+/* Undoes the last bin_put. */
+/*@ requires bin: bin_ok(bin) && bin->room < bin->size;
+    assigns bin->room;
+    ensures bin: bin_ok(bin);
+    ensures one_fewer: held_in(bin) == \old(held_in(bin)) - 1 && puts_in(bin) == \old(puts_in(bin)) - 1; */
+static inline void bin_retract(struct bin *bin)
+{
+    REQUIRE(bin->room < bin->size);
+    bin->room++;
 }
 
 /* The filling group, which is full, joins the queue and starts its wait. */

@@ -31,7 +31,7 @@ enum verdict {
     ensures valid: \result == POINTER_VALID <==> start == pointer && live_of(word) == 1;
     ensures foreign: \result == POINTER_FOREIGN ==> !is_ours;
     ensures freed: \result == POINTER_FREED ==> start == pointer && live_of(word) == 0;
-    ensures second_free: is_ours && start == pointer && pointer % MIN_ALIGNMENT == 0 ==>
+    ensures second_free: is_ours && start == pointer ==>
         \result == POINTER_VALID || \result == POINTER_FREED;
     ensures interior: \result == POINTER_INTERIOR ==> start != pointer && live_of(word) == 1; */
 static inline enum verdict pointer_verdict(uintptr_t pointer, bool is_ours, uintptr_t start,
@@ -41,9 +41,9 @@ static inline enum verdict pointer_verdict(uintptr_t pointer, bool is_ours, uint
         return POINTER_VALID;
     if (!is_ours)
         return POINTER_FOREIGN;
-    if (pointer % MIN_ALIGNMENT != 0)
-        return POINTER_MISALIGNED;
     if (start == pointer)
         return POINTER_FREED;
+    if (pointer % MIN_ALIGNMENT != 0)
+        return POINTER_MISALIGNED;
     return state_is_live(word) ? POINTER_INTERIOR : POINTER_INVALID;
 }

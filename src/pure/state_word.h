@@ -6,6 +6,9 @@
  *   bits 4-15   small: the slack (stride less size); others: the offset in the first page
  *   bits 16-63  large and huge: the size requested
  *
+ * A live word without a family is that of a damaged block, which has been reported. It is the program's while it
+ * is watched, and after its free it is set aside for good.
+ *
  * Small blocks store the low 16 bits alone. Freeing clears the live bit and keeps the rest. */
 #pragma once
 
@@ -113,4 +116,20 @@ static inline uint64_t state_freed(uint64_t word)
 {
     REQUIRE(state_is_live(word));
     return word - 1;
+}
+
+/*@ assigns \nothing;
+    ensures never_plain: live_of(\result) == 1 && family_of(\result) == FAMILY_NONE;
+    ensures owner: watched_of(\result) == (is_owned ? 1 : 0);
+    ensures same_extent: detail_of(\result) == detail_of(word) && size_of(\result) == size_of(word); */
+static inline uint64_t state_damaged(uint64_t word, bool is_owned)
+{
+    return word / 16 * 16 + 1 + 2 * (uint64_t)is_owned;
+}
+
+/*@ assigns \nothing;
+    ensures fields: \result <==> live_of(word) == 1 && watched_of(word) == 0 && family_of(word) == FAMILY_NONE; */
+static inline bool state_is_set_aside(uint64_t word)
+{
+    return word % 16 == 1;
 }

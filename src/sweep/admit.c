@@ -65,7 +65,7 @@ size_t limbo_admit(struct cache *cache, const struct block *block)
 bool limbo_try_admit(void *pointer, size_t claimed_size, const struct entry_point *from,
                      struct destination destination)
 {
-    struct cache *cache = cache_try_enter_own();
+    struct cache *cache = config.policy.tolerates ? NULL : cache_try_enter_own();
     if (cache == NULL)
         return false;
     struct slot slot;

@@ -28,7 +28,7 @@ checks "$overflow" env "LD_PRELOAD=$plain" ./on_bounds
 
 # The report starts at the line that would have written.
 line=$(grep -n 'the overflow' "$tests/subject.c" | cut -d: -f1)
-expect 134 "$in_full.*detected at:"$'\n'" +#0 [^#]*subject.c:$line" "$build/redoubt" --bounds ./alone late
+expect 134 "$in_full.*detected by thread [0-9]+ at:"$'\n'" +#0 [^#]*subject.c:$line" "$build/redoubt" --bounds ./alone late
 expect 134 "$in_full" "$build/redoubt" -b "$build/redoubt" ./alone late
 expect 134 'overflow in free' "$build/redoubt" ./alone late
 

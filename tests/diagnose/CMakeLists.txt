@@ -1,5 +1,5 @@
 # The Debian packages are python3, binutils, google-perftools, golang-go, gdb, redis-server,
-# redis-tools and nginx-light, and for the nightly test default-jdk-headless and rustc.
+# redis-tools, nginx-light, clang, afl++ and prometheus, and for the nightly test default-jdk-headless and rustc.
 function(diagnosed_program name source)
     add_executable(${name} ${source})
     target_compile_definitions(${name} PRIVATE _GNU_SOURCE)
@@ -33,10 +33,14 @@ diagnosed_program(service_strict service.c redoubt)
 target_compile_definitions(service_strict PRIVATE BUILT_IN="preset=strict:limit=1G")
 diagnosed_program(service_locked service.c redoubt_static -static)
 target_compile_definitions(service_locked PRIVATE BUILT_IN="preset=strict locked=1")
+diagnosed_program(service_seeded service.c redoubt)
+target_compile_definitions(service_seeded PRIVATE BUILT_IN="seed=7 locked=1")
 diagnosed_program(service_exported service.c -rdynamic)
 target_compile_definitions(service_exported PRIVATE BUILT_IN="preset=fast")
 diagnosed_program(service_own_malloc service.c)
 target_compile_definitions(service_own_malloc PRIVATE OWN_MALLOC)
+
+set(REDOUBT_PROMTOOL promtool CACHE STRING "The command that checks metrics")
 
 function(add_python_tests script)
     foreach(group ${ARGN})
@@ -44,7 +48,7 @@ function(add_python_tests script)
         add_test(NAME ${name}
             COMMAND ${REDOUBT_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/${script}.py ${group})
         set_tests_properties(${name} PROPERTIES TIMEOUT 300 ENVIRONMENT
-            "PROGRAMS=${CMAKE_CURRENT_BINARY_DIR};LAUNCHER=$<TARGET_FILE:redoubt_launcher>")
+            "PROGRAMS=${CMAKE_CURRENT_BINARY_DIR};LAUNCHER=$<TARGET_FILE:redoubt_launcher>;PROMTOOL=${REDOUBT_PROMTOOL}")
     endforeach()
 endfunction()
 
@@ -59,4 +63,11 @@ if(ON_GLIBC) # musl-gcc has neither a C++ runtime nor sanitizers
     diagnosed_program(leaky_sanitized leaky.c ${CMAKE_DL_LIBS} -fsanitize=leak)
     diagnosed_program(leaky_cxx leaky.cpp)
     add_python_tests(leaks Reports Suppressions Sanitizer)
+    foreach(library old new)
+        add_library(${library} MODULE old_library.c)
+        target_compile_options(${library} PRIVATE -O0 -g -fno-builtin -U_FORTIFY_SOURCE -w)
+    endforeach()
+    target_compile_definitions(old PRIVATE IS_OLD)
+    add_python_tests(roll_out Guide Suppressions Metrics)
+    add_python_tests(fuzzed Recipes Preset)
 endif()

@@ -497,6 +497,17 @@ class Symbolize(Case):
             self.assert_lines(output, "freed again", "dispatched")
             self.assertNotIn("_start", output)
 
+    def test_rust_names(self) -> None:
+        mangled = "_ZN4core3ptr23drop_in_place$LT$u8$GT$28_$u7b$$u7b$closure$u7d$$u7d$"
+        mangled += "17h0123456789abcdefE"
+        source = f'void f(void) __asm__("\\"{mangled}\\""); void f(void) {{}}'
+        self.run_command(
+            "cc", "-g", "-shared", "-xc", "-", "-olib.so", text=source
+        ).check_returncode()
+        address = re.search(r"0*(\w+) T _ZN", self.run_command("nm", "lib.so").stdout)[1]
+        output = self.symbolized(f"    #0 {self.folder}/lib.so+0x{address}\n")
+        self.assertIn("#0 core::ptr::drop_in_place<u8>::{{closure}} ", output)
+
     def test_without_a_symbolizer(self) -> None:
         report = self.scene("", "double_free", status=-signal.SIGABRT).stderr
         result = self.run_command("env", "PATH=/missing", LAUNCHER, "symbolize", text=report)

@@ -469,7 +469,7 @@ class Delivery(Running):
         log.settimeout(100)
         process = self.start(*preloaded(SERVICE, "double_free"), options=options)
         entries = ""
-        while "track=1" not in entries:
+        while "SUMMARY" not in entries:
             entries += log.recv(2000).decode() + "\n"
         lines = process.stderr.readlines()
         self.assertEqual(entries, "".join(f"<10>redoubt[{process.pid}]: {line}" for line in lines))

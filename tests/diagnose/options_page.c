@@ -19,17 +19,23 @@ static void print_numbers(const struct option *option)
     print_value(option, option->min);
     fputs(option->type == OPTION_SWITCH ? " or " : " to ", stdout);
     print_value(option, option->max);
-    for (int preset = 0; preset < (varies ? PRESET_COUNT : 1); preset++) {
+    for (int preset = 0; preset < (varies ? PRESET_FUZZ : 1); preset++) {
         fputs(preset == 0 ? " | " : " / ", stdout);
         print_value(option, defaults[preset]);
+    }
+    if (defaults[PRESET_FUZZ] != defaults[PRESET_DEFAULT]) {
+        fputs("; in `fuzz` ", stdout);
+        print_value(option, defaults[PRESET_FUZZ]);
     }
 }
 
 static void print_row(const struct option *option)
 {
     printf("| `%s` | ", option->name);
-    if (option->type == OPTION_PRESET)
-        fputs("a name | default", stdout);
+    for (uint64_t i = 0; option->type == OPTION_WORD && i <= option->max; i++)
+        printf("%s%s", i == 0 ? "" : i < option->max ? ", " : " or ", option->words[i]);
+    if (option->type == OPTION_WORD)
+        printf(" | %s", option->words[option->defaults[PRESET_DEFAULT]]);
     else if (option->type == OPTION_PATH)
         fputs("a path | none", stdout);
     else

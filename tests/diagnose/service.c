@@ -197,6 +197,12 @@ static void start_churning(void)
         assert(pthread_create(&thread, NULL, churn, NULL) == 0);
 }
 
+static void print_addresses(void)
+{
+    for (int i = 0; i < 20; i++)
+        printf("%p\n", kept = malloc(24));
+}
+
 static void tune(void)
 {
     assert(mallopt(M_TRIM_THRESHOLD, 3 << 20) == 1);
@@ -308,6 +314,7 @@ static void *do_deeds(void *unused)
         {"hand_over", hand_over},
         {"churn", start_churning},
         {"tune", tune},
+        {"order", print_addresses},
         {"reporter", install_crash_reporter},
         {"slow_crash", crash_slowly},
         {"hung_crash", crash_and_hang},

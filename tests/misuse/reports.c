@@ -90,6 +90,7 @@ static const char *const not_promised[] = {
 };
 
 static size_t run_count, failure_count;
+static bool is_logging; /* the options have on_misuse=log */
 
 static void enter_scenarios(void *arguments)
 {
@@ -98,6 +99,11 @@ static void enter_scenarios(void *arguments)
     while (argv[argc])
         argc++;
     int status = scenarios_main(argc, argv);
+    if (is_logging) {
+        redoubt_check_heap();
+        malloc_trim(0);
+        redoubt_check_heap();
+    }
     exit(status);
 }
 
@@ -174,6 +180,23 @@ static void check(const struct expectation *row, const char *name, size_t size)
               &got);
 }
 
+/* The same report comes, and the program ends as usual, with a sound heap. */
+static void check_logged(const struct expectation *row, const char *name, size_t size)
+{
+    if (!row || !row->report || size < row->min_size || preset() < row->from ||
+        (row->traits & HUGE_FAULTS && size >= HUGE_SIZE) ||
+        (row->traits & SAMPLED && preset() == PRESET_DEFAULT && size > 4 * KIB))
+        return;
+    char kind[160];
+    snprintf(kind, sizeof kind, "^redoubt: (%.*s) in ",
+             (int)(strstr(row->report, " in ") - row->report), row->report);
+    struct outcome got = run(name, size, false);
+    judge((row->traits & MAY_FAULT && got.signal == SIGSEGV) ||
+              (!got.signal && (got.status == 0 || got.status == 3) && has_line(got.output, kind) &&
+               has_line(got.output, "^SUMMARY: Redoubt: [a-z-]+ .*hash [0-9a-f]{16}$")),
+          name, size, row->report, &got);
+}
+
 static const struct expectation *expectation_for(const char *name)
 {
     FOR_EACH (pattern, not_promised)
@@ -192,6 +215,10 @@ static void check_scenario(const char *mode, const char *name)
     if (!strcmp(mode, "tiers")) {
         FOR_EACH (size, tier_sizes)
             check(row, name, *size);
+    } else if (is_logging) {
+        check_logged(row, name, SMALL_SIZE);
+        check_logged(row, name, LARGE_SIZE);
+        check_logged(row, name, HUGE_SIZE);
     } else if (!strcmp(mode, "tolerated")) {
         expect_survival(name, SMALL_SIZE, false);
         expect_survival(name, LARGE_SIZE, false);
@@ -210,9 +237,11 @@ static void check_scenario(const char *mode, const char *name)
 int main(int argc, char **argv)
 {
     if (argc != 3) {
-        fputs("usage: reports tiers|edges|all-edges|repeated|tolerated SCENARIO_PATTERN\n", stderr);
+        fputs("usage: reports tiers|edges|all-edges|repeated|tolerated|logged SCENARIO_PATTERN\n",
+              stderr);
         return 2;
     }
+    is_logging = !strcmp(argv[1], "logged");
     struct outcome list =
         run_in_child(enter_scenarios, (const char *[]){"scenarios", "--list", NULL});
     char *rest = list.output;

@@ -26,6 +26,13 @@ expect 0 '^libredoubt-bounds.so.1.libredoubt.so.1$' sort <(find prefix -ipath '*
 expect 0 '' readelf --dynamic prefix/bin/aware_static
 lacks 'PATH'
 
+# With REDOUBT_INSTALL it gets the launcher too.
+expect 0 '' cmake -S "$here/outside" -B whole "-DREDOUBT_URL=file://$scratch/repository" -DREDOUBT_INSTALL=ON \
+    -DCMAKE_C_FLAGS=-O0 -DCMAKE_BUILD_TYPE=Debug
+expect 0 '' cmake --build whole -j2
+expect 0 '' cmake --install whole --prefix "$scratch/all"
+expect 0 'redoubt statistics' all/bin/redoubt --stats true
+
 # A project that links only the archive installs nothing of Redoubt's.
 mv elsewhere parent
 expect 0 '' cmake parent -DONLY_STATIC=ON -DREDOUBT_DEFAULT_OPTIONS=preset=strict,stats=1,locked=1

@@ -8,12 +8,14 @@ library=$(realpath "$build/libredoubt.so")
 
 # Usage
 expect 0 "^redoubt $VERSION\$" "$redoubt" --version
-expect 0 'quarantine_bytes=0\.\.1T  \(default [0-9]+[KM], strict ' "$redoubt" --help
+expect 0 'quarantine_bytes=0\.\.1T  \(default [0-9]+[KM], strict ' "$redoubt" --list-options
+lacks slab_run
+(($("$redoubt" --help | wc -l) <= 24)) || fail "the help is more than one screen"
 expect 1 'standard output' sh -c "'$redoubt' --help >/dev/full"
 expect 2 'no command' "$redoubt"
 expect 2 '--bogus: unknown flag' "$redoubt" --stats --bogus true
 expect 2 '--preset: needs a value' "$redoubt" --preset
-expect 2 'not fast, default or strict' "$redoubt" --preset quick touch ran
+expect 2 'not fast, default, strict or fuzz' "$redoubt" --preset quick touch ran
 expect 2 'unknown option "colour"' "$redoubt" -o colour=1 touch ran
 expect 2 'not a number from 0 to 64' "$redoubt" -o arenas=65 touch ran
 [[ ! -e ran ]] || fail "the command ran with a bad option"

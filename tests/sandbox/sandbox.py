@@ -146,6 +146,7 @@ class Trace(Case):
         "`sweep=1,background=1`": ("sweep=1,background=1,decay_ms=1", "await_sweep"),
         "`guard_sample=N`": ("guard_sample=10", "work fork thread"),
         "`track=1`": ("track=1", "work fork thread"),
+        "`on_misuse=log`": ("on_misuse=log", "work fork thread"),
         "`stats=N`": ("stats=3", "work fork"),
         "`leaks=N`": ("leaks=2", "work fork"),
         "`profile=PATH`": ("profile=heap.%p,profile_signal=40", "work"),

@@ -6,6 +6,7 @@
 #include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -179,7 +180,10 @@ uint32_t sys_process_id(void)
     return (uint32_t)call(SYS_getpid, 0, NULL, 0, 0);
 }
 
+/* libc has the id, and this shows it without a system call, which a sandbox might refuse. */
 uint32_t sys_thread_id(void)
 {
-    return (uint32_t)call(SYS_gettid, 0, NULL, 0, 0);
+    clockid_t clock = ~0;
+    pthread_getcpuclockid(pthread_self(), &clock);
+    return (uint32_t)~clock >> 3;
 }

@@ -20,13 +20,22 @@ static explain_function *explainer;
 static uintptr_t last_explained;
 static uint32_t defaults_reached;
 
+// NOLINTNEXTLINE(bugprone-reserved-identifier)
+extern __typeof__(sigaction) __sigaction __attribute__((weak));
+
+/* By glibc's other name for it, since a sanitizer's runtime wraps sigaction, and allocates before its wrapper works. */
+static int set_action(const struct sigaction *action, struct sigaction *old)
+{
+    return (__sigaction != NULL ? __sigaction : sigaction)(SIGSEGV, action, old);
+}
+
 /* In place of the default action we are a one-shot handler. The first time, whoever called us has
  * put the default back: the kernel, or a runtime such as HotSpot in its own table, which then
  * handles the repeated fault as a crash. A second time means that the caller has not. */
 static void take_default(const struct sigaction *action, bool is_fault)
 {
     if (add_relaxed(&defaults_reached, 1) > 1 || action->sa_handler == SIG_IGN)
-        sigaction(SIGSEGV, action, NULL);
+        set_action(action, NULL);
     if (!is_fault) /* returning repeats a fault */
         raise(SIGSEGV);
 }
@@ -53,7 +62,7 @@ static void pass_on(const struct sigaction *next, siginfo_t *info, ucontext_t *c
         next->sa_handler(SIGSEGV);
     /* No handler can mend one of ours, so it would fault for ever, unless take_default ends that. */
     if (is_ours && load_relaxed(&defaults_reached) == defaults_before)
-        signal(SIGSEGV, SIG_DFL);
+        set_action(&default_action, NULL);
 }
 
 #define LAYER(index)                                                                               \
@@ -80,15 +89,15 @@ void sys_watch_faults(explain_function *explain)
                                                                           layer_3};
     struct sigaction action;
     uint32_t used = load_relaxed(&layers_used);
-    if (sigaction(SIGSEGV, NULL, &action) != 0 || action.sa_sigaction == over_default)
+    if (set_action(NULL, &action) != 0 || action.sa_sigaction == over_default)
         return;
     store_relaxed(&explainer, explain);
     if (action.sa_handler == SIG_DFL) {
         struct sigaction ours = {.sa_sigaction = over_default,
                                  .sa_flags = (int)(SA_SIGINFO | SA_RESETHAND)};
-        sigaction(SIGSEGV, &ours, &action);
+        set_action(&ours, &action);
         if (action.sa_handler != SIG_DFL) /* another thread has just installed it */
-            sigaction(SIGSEGV, &action, NULL);
+            set_action(&action, NULL);
         return;
     }
     for (size_t i = 0; i < LAYER_COUNT; i++) {
@@ -102,14 +111,14 @@ void sys_watch_faults(explain_function *explain)
     /* The mask and the other flags stay, so the displaced handler runs as it would have. */
     action.sa_sigaction = layers[used];
     action.sa_flags |= SA_SIGINFO;
-    sigaction(SIGSEGV, &action, &displaced[used]);
+    set_action(&action, &displaced[used]);
 }
 
 void sys_unwatch_faults(void)
 {
     struct sigaction action;
-    if (sigaction(SIGSEGV, NULL, &action) == 0 && action.sa_sigaction == over_default)
-        sigaction(SIGSEGV, &default_action, NULL);
+    if (set_action(NULL, &action) == 0 && action.sa_sigaction == over_default)
+        set_action(&default_action, NULL);
 }
 
 bool sys_on_signal(int number, void (*handler)(int number))

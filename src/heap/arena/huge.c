@@ -175,7 +175,7 @@ static struct huge *open_guarded_slot(struct mapping *mapping, size_t span, size
     return NULL;
 }
 
-struct huge *huge_new_isolated(size_t size, size_t alignment)
+struct huge *huge_new_isolated(size_t size, size_t alignment, bool is_exact)
 {
     struct mapping mapping;
     size_t span = size_max(size, 1);
@@ -186,8 +186,10 @@ struct huge *huge_new_isolated(size_t size, size_t alignment)
         return NULL;
     /* The guard stands in for the canary, and for the fence of a block that fills its pages. */
     uintptr_t start = mapping.body;
-    if (!config.policy.diagnostics.guards_before &&
-        block_min_offset(alignment) + span <= mapping.body_bytes)
+    if (!config.policy.diagnostics.guards_before && is_exact)
+        start += mapping.body_bytes - span;
+    else if (!config.policy.diagnostics.guards_before &&
+             block_min_offset(alignment) + span <= mapping.body_bytes)
         start += block_end_offset(mapping.body_bytes + CANARY_BYTES, span, alignment);
     describe(huge, &mapping, start);
     return huge;

@@ -31,8 +31,8 @@ bool huge_start(void);
 /* Maps a block that can grow to `capacity`, and leaves it to be sealed. NULL if memory is short. */
 struct huge *huge_new(size_t capacity, size_t alignment);
 /* Maps a block that touches the guard after it, or with `guard_before` the one before it. NULL if
- * memory is short, or a limit on such blocks has been reached. */
-struct huge *huge_new_isolated(size_t size, size_t alignment);
+ * memory is short, or a limit on such blocks has been reached. If it `is_exact`, no padding comes between them, whatever the alignment. */
+struct huge *huge_new_isolated(size_t size, size_t alignment, bool is_exact);
 
 /* Where the guard after the block starts. */
 static inline uintptr_t huge_end(const struct huge *huge)

@@ -2,6 +2,9 @@
 
 #include "sys/modules.h"
 #include "sys/process.h"
+#include "sys/siphash.h"
+
+#include <string.h>
 
 struct config config;
 
@@ -9,7 +12,11 @@ _Static_assert(sizeof config == CONFIG_ALIGNMENT, "the configuration fills its o
 
 void config_start(void)
 {
-    sys_entropy(config.keys, sizeof config.keys);
+    if (config.policy.seed == 0)
+        sys_entropy(config.keys, sizeof config.keys);
+    for (size_t at = 0; config.policy.seed != 0 && at < sizeof config.keys; at += sizeof(uint64_t))
+        memcpy((char *)config.keys + at, &(uint64_t){siphash(at, config.policy.seed, 0)},
+               sizeof(uint64_t));
     config.single_threaded = sys_single_threaded_flag();
     config.clock = sys_vdso_clock();
     class_table_fill(config.class_table);

@@ -30,6 +30,7 @@ enum misuse {
     MISUSE_OVER_READ,
     MISUSE_UNDER_READ,
     MISUSE_SHORT_BUFFER,
+    MISUSE_COUNT,
 };
 
 struct fault {
@@ -48,6 +49,13 @@ struct fault {
 /* Defined in src/diagnose. It names sys_thread()->call as the call, and any lock may be held.
  * For a write after free, `pointer` is the byte written, and the report looks up the rest. */
 COLD _Noreturn void report_fault(const struct fault *fault);
+
+/* The same, but it returns where the options tolerate the misuse. */
+COLD void report_misuse(const struct fault *fault);
+
+/* Reports a write after free in a range that is not zero. `block` is its last owner, or 0. If that is
+ * tolerated, it wipes the range, unless that is a slot's. */
+COLD void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
 
 static inline _Noreturn void report_corruption(const char *invariant, uintptr_t place)
 {

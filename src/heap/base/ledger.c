@@ -4,6 +4,8 @@
 #include "heap/base/random.h"
 #include "pure/size_math.h"
 
+#define SET_ASIDE_MAX_BYTES ((size_t)64 << 20)
+
 void ledger_start(void)
 {
     struct ledger *ledger = config.ledger;
@@ -51,4 +53,13 @@ void footprint_refund(size_t bytes)
 {
     if (bytes != 0)
         subtract_relaxed(&config.ledger->footprint_bytes, bytes);
+}
+
+bool set_aside_charge(size_t bytes)
+{
+    size_t most_bytes = size_min(SET_ASIDE_MAX_BYTES, config.policy.footprint_limit_bytes / 16);
+    if (add_relaxed(&config.ledger->set_aside_bytes, bytes) <= most_bytes)
+        return true;
+    subtract_relaxed(&config.ledger->set_aside_bytes, bytes);
+    return false;
 }

@@ -1,6 +1,8 @@
 /* Process-wide totals, and the budgets drawn against them. All are relaxed atomics. */
 #pragma once
 
+#include "heap/base/fault.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -39,7 +41,13 @@ struct ledger {
     uint8_t discarding;
     uint8_t light_guards;              /* enum light_guards, in guard.c */
     struct emergency_table *emergency; /* of api/emergency.c; release and acquire */
+    struct recent_log *recent_log;     /* stored with release; see recent_log.h */
     bool has_named_limit;              /* in a notice; exchanged */
+    uint64_t patrol_steps;
+    uint64_t patrol_laps;
+    uint64_t set_aside_bytes;
+    uint64_t suppressed_reports;
+    uint64_t reports[MISUSE_COUNT]; /* that were logged, repeats too */
 };
 
 void ledger_start(void);
@@ -49,3 +57,6 @@ uint64_t ledger_random(void);
 bool footprint_charge(size_t bytes);
 void footprint_force(size_t bytes);
 void footprint_refund(size_t bytes);
+
+/* Fails, and charges nothing, where the damaged blocks that are set aside would pass their bound. */
+bool set_aside_charge(size_t bytes);

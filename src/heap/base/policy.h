@@ -37,6 +37,8 @@ struct diagnostics_policy {
     bool tracks;
     bool checks_leaks;
     bool guards_before;
+    bool guards_exactly;
+    bool logs_misuse;
     bool stats_as_json;
     bool hides_bytes;      /* of the program's, in reports */
     uint32_t guard_one_in; /* this and the next four are 0 for "off" */
@@ -61,6 +63,10 @@ struct policy {
     bool turns_inline; /* one AES serves a group's shuffle, and nothing is sampled */
     bool wipes;
     bool sweeps;
+    bool
+        tolerates; /* a report of misuse may return, which only the inline free and the slow paths allow for */
+    bool frees_apart; /* that or `sweeps`, so no free takes a fast or a direct path */
+    bool resizes_directly;
     bool scrubs_stack; /* after a slow allocation, so that no scan finds what that left there */
     bool checks_seals;
     bool checks_size;
@@ -84,6 +90,7 @@ struct policy {
     size_t max_guard_maps;
     size_t max_isolated_blocks;
 
+    uint64_t seed; /* or 0 */
     size_t system_page_bytes;
     size_t segment_bytes; /* of the longest */
     size_t slab_run_bytes;

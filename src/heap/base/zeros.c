@@ -1,7 +1,5 @@
 #include "heap/base/zeros.h"
 
-#include "heap/base/fault.h"
-
 static bool page_has_data(uintptr_t start, size_t length)
 {
     /* Most pages in use show it in their first bytes. */
@@ -31,13 +29,4 @@ void copy_sparse(uintptr_t to, uintptr_t from, size_t length, bool is_to_fresh)
         copied = at + piece;
     }
     memcpy((void *)(to + copied), (const void *)(from + copied), length - copied);
-}
-
-void report_stale_write(uintptr_t start, size_t length, uintptr_t block)
-{
-    uintptr_t written = start;
-    while (written < start + length - 1 && *(const uint8_t *)written == 0)
-        written++;
-    report_fault(
-        &(struct fault){.kind = MISUSE_WRITE_AFTER_FREE, .pointer = written, .block = block});
 }

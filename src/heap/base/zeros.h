@@ -2,6 +2,7 @@
 #pragma once
 
 #include "heap/base/config.h"
+#include "heap/base/fault.h"
 #include "pure/block_layout.h"
 
 /* A sampled check reads this much at each end of a freed block, and some secret lines between. */
@@ -19,9 +20,6 @@ void wipe_sparse(uintptr_t start, size_t length);
 
 /* Copies, except between pages that are both zero already, for the same reason. Fresh ones need no look. */
 void copy_sparse(uintptr_t to, uintptr_t from, size_t length, bool is_to_fresh);
-
-/* Reports a write after free in a range that is not zero. `block` is its last owner, or 0. */
-COLD _Noreturn void report_stale_write(uintptr_t start, size_t length, uintptr_t block);
 
 /*@ assigns \nothing; */
 static inline void verify_zero(uintptr_t start, size_t length, uintptr_t block)

@@ -14,11 +14,15 @@ static ALWAYS_INLINE uint32_t bin_for(size_t capacity, size_t alignment)
 /* `index` is the request's bin. Returns the block's start, or 0 when memory has run out. */
 uintptr_t block_allocate(struct cache *cache, const struct request *request, uint32_t index);
 
-/* Validates the pointer and the claim. */
+/* Validates the pointer and the claim. Like the next, it gives TIER_UNUSED for a call that is to do nothing. */
 struct block block_check(uintptr_t pointer, const struct claim *claim);
-/* Does that, takes the block from its owner, and checks its seal. One of the next two must follow: the first
- * if no bytes are to be kept. Then a block that a fork has left without its pages stays live, and the result is TIER_UNUSED. */
+/* Does that, and takes the block from its owner. With no bytes to be kept, it leaves live a block whose pages a fork
+ * has left behind. The rest is for a claimed block, which must be checked, and then set aside, freed, resized or restored. */
 struct block block_claim(uintptr_t pointer, const struct claim *claim, size_t kept_bytes);
+bool block_is_damaged(const struct block *block);
+void block_store_state(const struct block *block, uint64_t word);
+/* Keeps a damaged block from reuse for good. Past the bound on those it fails, and the block is to be freed. */
+bool block_set_aside(struct cache *cache, const struct block *block);
 /* Wipes the block and puts it in quarantine. */
 void block_free(struct cache *cache, const struct block *block);
 /* Changes its size if that needs no copy, and otherwise makes it live again with `block->word`. A huge block

@@ -29,6 +29,29 @@ void *allocate_checked(size_t size, struct cache *cache, struct bin *bin,
     return (void *)block;
 }
 
+void free_after_lost_race(struct cache *cache, uintptr_t block, const char *call)
+{
+    report_lost_race(block, call);
+    section_leave(&cache->section);
+}
+
+/* The block is the newest of its bin, and leaves it again if it is set aside. */
+void free_damaged(struct cache *cache, uintptr_t block, const char *call,
+                  struct destination destination)
+{
+    report_broken_seal(block, call);
+    struct block found = block_find(block);
+    struct bin *bin = &cache->bins[slot_class(&found.slot)];
+    copy_to(destination, block, found.size);
+    if (block_set_aside(cache, &found))
+        bin_retract(bin);
+    else
+        small_wipe(block, (uint16_t)found.word, found.slot.stride);
+    if (bin->room == 0)
+        turn_after_free(cache, bin);
+    section_leave(&cache->section);
+}
+
 void free_by_turn(struct cache *cache, struct bin *bin)
 {
     turn_after_free(cache, bin);
@@ -93,15 +116,14 @@ bool small_try_free(void *pointer, size_t claimed_size, const struct entry_point
     return is_freed;
 }
 
-/* The sampler must hear of a block that grows. */
 bool resize_in_pages(void *pointer, size_t size)
 {
     struct cache *cache = cache_try_enter_own();
     if (cache == NULL)
         return false;
     sys_thread()->call = "realloc";
-    bool is_resized = !config.policy.diagnostics.watches_blocks &&
-                      wide_try_resize(cache, (uintptr_t)pointer, size);
+    bool is_resized =
+        config.policy.resizes_directly && wide_try_resize(cache, (uintptr_t)pointer, size);
     section_leave(&cache->section);
     return is_resized;
 }

@@ -55,7 +55,7 @@ static ALWAYS_INLINE void *fast_allocate(size_t size, size_t capacity,
         struct bin *bin = small_bin(cache, capacity);
         if (LIKELY(bin_can_take(bin)))
             return issue_and_leave(cache, bin, size, from->family);
-        if (config.policy.turns_inline && can_turn(cache, bin))
+        if (cache->turns_inline && can_turn(cache, bin))
             return allocate_by_turn(size, cache, bin, from);
     } else if (capacity <= SMALL_MAX_BYTES && !load_relaxed(&cache->section.revoked) &&
                !cache->is_quiet) {
@@ -90,7 +90,10 @@ static ALWAYS_INLINE bool is_as_claimed(size_t word, uint32_t mask, size_t strid
            (!from->is_sized || LIKELY(claimed_size == stride - state_detail(word)));
 }
 
-/* The rare ends of fast_free, which it jumps to. Both leave the section. */
+/* The rare ends of fast_free, which it jumps to. All leave the section. */
+COLD void free_after_lost_race(struct cache *cache, uintptr_t block, const char *call);
+COLD void free_damaged(struct cache *cache, uintptr_t block, const char *call,
+                       struct destination destination);
 void free_by_turn(struct cache *cache, struct bin *bin);
 void free_long(struct cache *cache, struct bin *bin, uintptr_t block);
 
@@ -125,13 +128,13 @@ static ALWAYS_INLINE void free_and_leave(struct cache *cache, struct bin *bin,
 {
     uint64_t canary;
     if (!claim_and_put(bin, slot, block, &word, &canary)) {
-        report_lost_race(block, from->name);
+        free_after_lost_race(cache, block, from->name);
         return;
     }
     size_t stride = bin->stride;
     struct window window = window_in_slot(stride, state_detail(word));
     if (small_seal_is_broken(block, window, canary) && config.policy.checks_seals) {
-        small_report_broken_seal(block, from->name);
+        free_damaged(cache, block, from->name, destination);
         return;
     }
     copy_to(destination, block, slot_size((uint32_t)stride, word));
@@ -207,7 +210,9 @@ static ALWAYS_INLINE enum fast_resize fast_resize(void *pointer, size_t size, si
         state_is_plain(word = load_relaxed(slot.state), FAMILY_MALLOC)) { /* the claim acquires */
         *old_size = (size_t)slot.stride - state_detail(word);
         result = slot_keeps(slot.stride, *old_size, size) ? RESIZE_DONE : RESIZE_BY_MOVING;
-        if (result == RESIZE_DONE)
+        if (result == RESIZE_DONE && UNLIKELY(config.policy.tolerates))
+            result = RESIZE_SLOWLY;
+        else if (result == RESIZE_DONE)
             small_resize(small_claim(&slot, (uintptr_t)pointer, word, "realloc"), slot.stride,
                          *old_size, size, false);
     }

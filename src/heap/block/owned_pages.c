@@ -109,7 +109,7 @@ static bool kernel_finds_damage(struct seal seal)
         if (word_is_damaged(word, (uint32_t)(canary >> 8 * (word - end))))
             return true;
     }
-    return seal.has_fence && config.policy.wipes &&
+    return seal.has_fence && config.policy.wipes && seal.block % WORD_BYTES == 0 &&
            word_is_damaged(seal.block - WORD_BYTES, (uint32_t)canary << 24);
 }
 

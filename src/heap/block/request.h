@@ -9,6 +9,7 @@ struct entry_point {
     const char *name;
     enum family family;
     bool is_sized;
+    bool is_aligned; /* its caller names an alignment */
 };
 
 struct request {
@@ -20,6 +21,7 @@ struct request {
     bool growing;          /* realloc is moving it to grow */
     bool watched;          /* see state_word.h */
     bool isolated;         /* gets a mapping of its own, whatever its size */
+    bool aligned;          /* the caller has named the alignment */
     size_t replaced_bytes; /* of the block that a realloc could grow instead */
 };
 

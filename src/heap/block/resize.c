@@ -10,7 +10,8 @@ static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
     if (block->tier == TIER_LARGE)
         return plan_large_pages(block->start % PAGE_BYTES, block->size, size,
                                 chunk_pages(block->chunk), config.policy.large_guard_pages);
-    return block->huge->pool != NULL
+    return block->huge->pool != NULL ||
+                   (config.policy.diagnostics.guards_exactly && block_is_isolated(block))
                ? 0
                : plan_huge_capacity(
                      block->size, size, huge_capacity(block->huge),

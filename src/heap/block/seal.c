@@ -8,9 +8,9 @@ struct seal block_seal(const struct block *block)
                          slot_canary_width(block->slot.stride - block->size), true};
 }
 
-static _Noreturn void report_damage(struct seal seal, enum misuse kind, ptrdiff_t offset)
+static void report_damage(struct seal seal, enum misuse kind, ptrdiff_t offset)
 {
-    report_fault(&(struct fault){
+    report_misuse(&(struct fault){
         .kind = kind,
         .pointer = seal.block,
         .block = seal.block,
@@ -54,6 +54,6 @@ void seal_verify(struct seal seal)
     size_t intact = intact_bytes(seal, canary);
     if (intact < seal.canary_bytes)
         report_damage(seal, MISUSE_OVERFLOW, (ptrdiff_t)(seal.size + intact));
-    if (has_broken_fence(seal, canary))
+    else if (has_broken_fence(seal, canary))
         report_damage(seal, MISUSE_UNDERFLOW, -1);
 }

@@ -16,11 +16,12 @@ void report_lost_race(uintptr_t block, const char *call)
     block_reject(MISUSE_DOUBLE_FREE, block, &found, 0);
 }
 
-void small_report_broken_seal(uintptr_t block, const char *call)
+void report_broken_seal(uintptr_t block, const char *call)
 {
     sys_thread()->call = call;
     struct block found = block_find(block);
-    seal_verify(block_seal(&found));
-    /* Another thread is writing there, and has put the bytes back since. */
-    report_fault(&(struct fault){.kind = MISUSE_OVERFLOW, .pointer = block});
+    if (seal_is_broken(block_seal(&found)))
+        seal_verify(block_seal(&found));
+    else /* another thread is writing there, and has put the bytes back since */
+        report_misuse(&(struct fault){.kind = MISUSE_OVERFLOW, .pointer = block});
 }

@@ -7,10 +7,10 @@
 #include "heap/cache/turn.h"
 #include "pure/seal_window.h"
 
-/* `call` is the entry point's name, which the fast paths store only for a report. Neither returns, but
- * a compiler that knew would call them, and give every free a stack frame for that. */
+/* `call` is the entry point's name, which the fast paths store only for a report. Both return only
+ * under a policy that `tolerates`. */
 COLD void report_lost_race(uintptr_t block, const char *call);
-COLD void small_report_broken_seal(uintptr_t block, const char *call);
+COLD void report_broken_seal(uintptr_t block, const char *call);
 
 /*@ predicate is_placed(integer block, integer stride) = is_stride(stride) && 0 < block <= UINTPTR_MAX - stride;
     // The slack of a block that is live, or was.
@@ -131,7 +131,7 @@ static ALWAYS_INLINE struct entry small_claim(const struct slot *slot, uintptr_t
     if (small_seal_is_broken(block, window_in_slot(slot->stride, state_detail(word)),
                              entry.canary) &&
         config.policy.checks_seals)
-        small_report_broken_seal(block, call);
+        report_broken_seal(block, call);
     return entry;
 }
 

@@ -71,7 +71,7 @@ struct block block_find(uintptr_t address)
 
 void block_reject(enum misuse kind, uintptr_t pointer, const struct block *block, size_t claimed)
 {
-    report_fault(&(struct fault){
+    report_misuse(&(struct fault){
         .kind = kind,
         .pointer = pointer,
         .block = block->start,
@@ -86,9 +86,10 @@ struct block block_validate(uintptr_t pointer, enum misuse if_freed)
     struct block block = block_find(pointer);
     enum verdict verdict =
         pointer_verdict(pointer, block.tier != TIER_FOREIGN, block.start, block.word);
-    if (LIKELY(verdict == POINTER_VALID))
+    if (LIKELY(verdict == POINTER_VALID && !state_is_set_aside(block.word)))
         return block;
     const enum misuse kinds[] = {
+        [POINTER_VALID] = if_freed,
         [POINTER_FOREIGN] = MISUSE_FOREIGN_POINTER,
         [POINTER_MISALIGNED] = MISUSE_MISALIGNED_POINTER,
         [POINTER_FREED] = if_freed,
@@ -96,4 +97,5 @@ struct block block_validate(uintptr_t pointer, enum misuse if_freed)
         [POINTER_INVALID] = MISUSE_INVALID_POINTER,
     };
     block_reject(kinds[verdict], pointer, &block, 0);
+    return no_block;
 }

@@ -123,12 +123,12 @@ static ALWAYS_INLINE bool wide_find_start(uintptr_t address, struct block *block
 
 struct block block_find(uintptr_t address);
 
-/* The live block that starts at `pointer`. Anything else is reported, a freed one as `if_freed`. */
+/* The live block that starts at `pointer`. Anything else is reported, a freed one as `if_freed`, and if that is tolerated gives TIER_UNUSED. */
 struct block block_validate(uintptr_t pointer, enum misuse if_freed);
 
 /* `claimed` is the size or alignment that the caller gave, for a mismatch. */
-COLD _Noreturn void block_reject(enum misuse kind, uintptr_t pointer, const struct block *block,
-                                 size_t claimed);
+COLD void block_reject(enum misuse kind, uintptr_t pointer, const struct block *block,
+                       size_t claimed);
 
 static inline bool block_is_isolated(const struct block *block)
 {

@@ -48,7 +48,7 @@ uintptr_t large_allocate(struct cache *cache, struct bin *bin, const struct requ
 /* The turn of allocate_by_turn, where that will do. */
 static ALWAYS_INLINE bool turn_large(struct cache *cache, struct bin *bin, uint32_t index)
 {
-    if (!config.policy.turns_inline || !can_turn(cache, bin))
+    if (!cache->turns_inline || !can_turn(cache, bin))
         return try_turn_for_malloc(cache, index);
     turn_to_ripe(cache, bin, ROW_LARGE);
     shuffle_narrow(cache, bin->ready, bin->left);
@@ -123,7 +123,9 @@ uintptr_t wide_allocate(struct cache *cache, const struct request *request)
 
 uintptr_t wide_allocate_isolated(struct cache *cache, const struct request *request)
 {
-    return issue_huge(cache, request, huge_new_isolated(request->size, request->alignment));
+    bool is_exact = config.policy.diagnostics.guards_exactly && !request->aligned;
+    return issue_huge(cache, request,
+                      huge_new_isolated(request->size, request->alignment, is_exact));
 }
 
 void wide_verify_seal(uintptr_t start)

@@ -79,7 +79,7 @@ NEVER_INLINE void wide_verify_seal(uintptr_t start);
 
 /* As in small_try_claim, the record may have come to describe other addresses before the swap, which
  * only acquires. */
-static ALWAYS_INLINE void wide_claim(const struct block *block)
+static ALWAYS_INLINE bool wide_try_claim(const struct block *block)
 {
     uint64_t word = block->word;
     if (is_single_threaded())
@@ -88,6 +88,13 @@ static ALWAYS_INLINE void wide_claim(const struct block *block)
              round_down(block->start, PAGE_BYTES) != (block->tier == TIER_HUGE
                                                           ? load_relaxed(&block->huge->first_page)
                                                           : chunk_address(block->chunk)))
+        return false;
+    return true;
+}
+
+static ALWAYS_INLINE void wide_claim(const struct block *block)
+{
+    if (UNLIKELY(!wide_try_claim(block)))
         report_lost_race(block->start, sys_thread()->call);
 }
 

@@ -2,6 +2,8 @@
 
 #include "heap/arena/arena_list.h"
 #include "heap/base/metadata.h"
+#include "heap/base/recent_log.h"
+#include "heap/cache/slow_turn.h"
 #include "pure/bin_limits.h"
 
 enum {
@@ -83,6 +85,8 @@ static bool ensure_spare_group(struct cache *cache)
 
 static void give_back(struct cache *cache, uint32_t index, struct entry *entries, uint32_t count)
 {
+    if (is_logging_recent())
+        log_given_back(entries, count, index);
     if (index < CLASS_COUNT)
         arenas_take_back(cache->arena, index, entries, count);
     for (uint32_t i = 0; index >= CLASS_COUNT && i < count; i++)
@@ -104,6 +108,7 @@ static void flush(struct cache *cache, uint32_t index, uint32_t kept)
 /* Flushes the ready group too. */
 static void flush_whole(struct cache *cache, uint32_t index)
 {
+    log_ready_group(&cache->bins[index], index);
     turn_back(cache, index);
     flush(cache, index, 0);
 }
@@ -144,10 +149,16 @@ static uint32_t fetch(struct cache *cache, uint32_t index, struct entry *entries
     for (uint32_t failures = 0; batch.count == 0 && (arena = arena_to_try(cache, failures)) != NULL;
          failures++)
         arena_fill(arena, index, &batch);
-    for (struct entry *entry = entries, *end = entry + batch.count; entry < end; entry++) {
-        if (entry->canary == 0)
-            entry->canary = canary_for(entry->block);
+    /* Those from the fastbin come first, and have their canaries. The usual loop has no test in it. */
+    struct entry *entry = entries, *end = entries + batch.count;
+    while (entry < end && entry->canary != 0)
+        entry++;
+    if (LIKELY(config.policy.uses_aes)) {
+        for (; entry < end; entry++)
+            entry->canary = canary_shape(aes_low_word(keyed_by_aes(entry->block)));
     }
+    for (; entry < end; entry++)
+        entry->canary = canary_for(entry->block);
     return batch.count;
 }
 
@@ -201,12 +212,12 @@ static void refill(struct cache *cache, uint32_t index)
 struct bin *cache_ready_bin(struct cache *cache, uint32_t index)
 {
     struct bin *bin = open_bin(cache, index);
-    if (bin->left == 0) {
+    while (bin->left == 0) {
         if (!bin_has_ripe(bin))
             refill(cache, index);
         if (!bin_has_ripe(bin))
             return NULL;
-        turn_for_malloc(cache, index);
+        (cache->turns_plainly ? turn_for_malloc : turn_slowly)(cache, index);
     }
     bin->stop = (uint8_t)size_min(bin->stop, bin->left - 1U);
     return bin;
@@ -272,6 +283,8 @@ static void close_bin(struct cache *cache, uint32_t index, struct cache *receive
     bin->ready = NULL;
     bin->stop = bin->room = bin->size = 0;
     bin->frees = bin->low_water = 0;
+    if (cache->checked_calls != NULL)
+        cache->checked_calls[index].puts = 0;
 }
 
 void cache_drain(struct cache *cache, struct cache *receiver)

@@ -1,5 +1,7 @@
 #include "heap/cache/cache.h"
 
+#include "heap/base/recent_log.h"
+
 void cache_revoke(struct cache *cache)
 {
     store_relaxed(&cache->section.revoked, true);
@@ -10,6 +12,8 @@ void cache_revoke(struct cache *cache)
 
 void cache_restore(struct cache *cache)
 {
+    cache->turns_plainly = !config.policy.tolerates && !is_logging_recent();
+    cache->turns_inline = config.policy.turns_inline && cache->turns_plainly;
     store_relaxed(&cache->section.revoked, false);
     store_relaxed(&cache->section.state_mask, config.policy.fast_state_mask);
     store_relaxed(&cache->section.size_limit, cache->is_quiet ? 0 : config.policy.fast_size_limit);

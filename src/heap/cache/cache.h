@@ -40,7 +40,9 @@ struct cache { // NOLINT(clang-analyzer-optin.performance.Padding)
     uint64_t last_tick_ms; /* relaxed */
     size_t limit_bytes;    /* relaxed; the sum of its bins' limits */
 
-    bool is_quiet; /* each malloc takes the slow path, which reads the clock; see upkeep.c */
+    bool is_quiet;      /* each malloc takes the slow path, which reads the clock; see upkeep.c */
+    bool turns_plainly; /* without slow_turn.h */
+    bool turns_inline;  /* as the policy says, if it turns plainly */
     enum cache_kind kind;
     uint32_t gc_bin;
     struct arena *arena;
@@ -57,6 +59,7 @@ struct cache { // NOLINT(clang-analyzer-optin.performance.Padding)
     struct counts counts;
     struct bin bins[CACHE_BIN_COUNT];
     int64_t until_sample[CACHE_BIN_COUNT + 1]; /* weight; by bin, and for NO_BIN */
+    struct bin_calls *checked_calls;           /* by bin, in the log of recent blocks; or NULL */
 };
 
 /*@ predicate is_bin_of(struct cache *c, struct bin *b) = \valid(c) && \base_addr(b) == \base_addr(c) &&

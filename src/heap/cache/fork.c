@@ -6,6 +6,7 @@
 #include "heap/arena/arena_list.h"
 #include "heap/arena/walk.h"
 #include "heap/base/ledger.h"
+#include "heap/base/recent_log.h"
 #include "heap/cache/bins.h"
 #include "heap/cache/cache_list.h"
 #include "heap/cache/decay.h"
@@ -41,6 +42,8 @@ static void reseed(bool is_above_call)
         else
             cache_seed(cache);
     }
+    if (is_logging_recent()) /* ready groups have turned back unlogged */
+        config.ledger->recent_log->count = RECENT_LOG_BLOCKS + 1;
 }
 
 static void probe(uintptr_t start, size_t bytes)
@@ -83,10 +86,11 @@ static void finish(bool in_child)
     heap_lock(&config.caches->lock);
     caches_end_aside(in_child);
     if (in_child) {
-        reseed(is_above_call);
+        if (config.policy.seed == 0)
+            reseed(is_above_call);
         look_for_missing_pages(is_above_call);
         decay_in_child();
-    } else {
+    } else if (config.policy.seed == 0) {
         (void)ledger_random(); /* so that the next child differs from this one */
     }
     heap_unlock(&config.caches->lock);

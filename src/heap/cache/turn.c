@@ -64,7 +64,8 @@ void turn_for_malloc(struct cache *cache, uint32_t index)
     /*@ assert same_order: bin->left == \at(bin->left, Shuffled) && \forall integer i;
             is_index(i, bin->left) ==> bin->ready->order[i] == \at(bin->ready->order[i], Shuffled); */
     //@ assert bin: bin_ok(bin);
-    if (config.policy.check_freed == CHECK_FREED_SAMPLED && index < CLASS_COUNT)
+    if (config.policy.check_freed == CHECK_FREED_SAMPLED && index < CLASS_COUNT &&
+        !config.policy.tolerates)
         bin_verify_ready(cache, bin);
 }
 
@@ -91,7 +92,7 @@ bool try_turn_for_malloc(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
     if (bin->left == 0) {
-        if (!can_turn(cache, bin))
+        if (!cache->turns_plainly || !can_turn(cache, bin))
             return false;
         turn_for_malloc(cache, index);
     }

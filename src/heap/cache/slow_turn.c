@@ -1,0 +1,71 @@
+#include "heap/cache/slow_turn.h"
+
+#include "heap/arena/arena_list.h"
+#include "heap/base/recent_log.h"
+#include "heap/base/zeros.h"
+#include "heap/cache/turn.h"
+
+void log_given_back(const struct entry *entries, uint32_t count, uint32_t index)
+{
+    for (uint32_t i = 0; i < count; i++)
+        log_recent_slot(entries[i].block, index < CLASS_COUNT ? bin_stride(index) : 0);
+}
+
+/* A small block that has been issued and freed is in a bin again. */
+void log_ready_group(const struct bin *bin, uint32_t index)
+{
+    for (uint32_t i = 0; is_logging_recent() && bin->ready != NULL && i < bin->ready->count; i++) {
+        const struct entry *entry = &bin->ready->entries[bin->ready->order[i]];
+        if (i < bin->left || index >= CLASS_COUNT ||
+            state_is_live(peek((const uint16_t *)entry->state)))
+            log_recent(entry->block);
+    }
+}
+
+/* A long slot that has never been used is not read, which would fault its pages in. */
+static bool is_damaged(const struct entry *entry, uint32_t stride)
+{
+    return (stride <= WHOLE_CHECK_MAX_STRIDE || load_relaxed((uint16_t *)entry->state) != 0) &&
+           !bytes_are_zero(entry->block - 1, stride);
+}
+
+static bool has_damage(const struct bin *bin)
+{
+    if (bin->stride <= WHOLE_CHECK_MAX_STRIDE)
+        return !slots_are_zero(config.policy.vectors, bin->ready->entries, bin->left, bin->stride);
+    for (uint32_t i = 0; i < bin->left; i++) {
+        if (is_damaged(&bin->ready->entries[i], bin->stride))
+            return true;
+    }
+    return false;
+}
+
+/* Reports and wipes a damaged block. Returns whether it is set aside, which counts as its allocation. */
+static bool set_aside(const struct entry *entry, uint32_t stride)
+{
+    report_stale_write(entry->block - 1, stride, entry->block);
+    bytes_clear(entry->block - 1, stride);
+    uint16_t word = load_relaxed((uint16_t *)entry->state);
+    if (word == 0 || !set_aside_charge(stride))
+        return false;
+    store_release((uint16_t *)entry->state, (uint16_t)state_damaged(word, false));
+    return true;
+}
+
+void turn_slowly(struct cache *cache, uint32_t index)
+{
+    struct bin *bin = &cache->bins[index];
+    log_ready_group(bin, index);
+    turn_for_malloc(cache, index);
+    if (!config.policy.tolerates || config.policy.check_freed == CHECK_FREED_NEVER ||
+        index >= CLASS_COUNT || !has_damage(bin))
+        return;
+    log_ready_group(bin, index);
+    for (bin->stop = 0; bin_can_take(bin);) {
+        struct entry entry = bin_take(bin);
+        if (is_damaged(&entry, bin->stride) && set_aside(&entry, bin->stride))
+            continue;
+        cache->counts.allocations[bin_row(index)]--;
+        arenas_take_back(cache->arena, index, &entry, 1);
+    }
+}
