@@ -1,13 +1,13 @@
-# Copies the page IN to OUT, with VERSION and with the options that LAUNCHER lists in its --help.
-execute_process(COMMAND ${LAUNCHER} --help OUTPUT_VARIABLE help ERROR_QUIET)
-if(help MATCHES "\nAllocator options[^\n]*(\n.*)\n$")
+# Copies the page IN to OUT, with VERSION and with the options that LAUNCHER lists.
+execute_process(COMMAND ${LAUNCHER} --list-options=all OUTPUT_VARIABLE help ERROR_QUIET)
+if(help MATCHES "Allocator options[^\n]*(\n.*)\n$")
     string(REPLACE "\\" "\\e" OPTIONS "${CMAKE_MATCH_1}")
     string(REGEX REPLACE "\n  ([a-z_0-9]+)=" "\n.TP\n\\\\fB\\1\\\\fR=" OPTIONS "${OPTIONS}")
     string(REGEX REPLACE "\n +" "\n\\\\&" OPTIONS "${OPTIONS}")
     string(REGEX REPLACE "\n\n([^\n]+):\n" "\n.SS \\1\n" OPTIONS "\n${OPTIONS}")
     string(STRIP "${OPTIONS}" OPTIONS)
 else()
-    set(OPTIONS ".PP\nRun\n.B redoubt \\-\\-help\nfor the list.")
+    set(OPTIONS ".PP\nRun\n.B redoubt \\-\\-list\\-options\nfor the list.")
 endif()
 configure_file(${IN} ${OUT} @ONLY)
 file(TOUCH ${OUT})
