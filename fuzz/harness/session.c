@@ -221,6 +221,6 @@ EARLY const char *__tsan_default_options(void)
 /* The engine's counters and its tables of compared strings, which clang 14 lets ThreadSanitizer see. */
 EARLY const char *__tsan_default_suppressions(void)
 {
-    return "race:__TMC_END__\nrace:fuzzer::TPC\n";
+    return "race:__TMC_END__\nrace:__start___sancov_cntrs\nrace:fuzzer::TPC\n";
 }
 // NOLINTEND(bugprone-reserved-identifier)
