@@ -9,6 +9,7 @@ struct input {
         OVERFLOW,
         WRITE_AFTER_FREE
     } bug;
+    size_t earlier_calls; /* which decide the block's place in its groups */
 };
 
 static void run_inputs(void *argument)
@@ -18,6 +19,7 @@ static void run_inputs(void *argument)
         free_all(allocate_all(count, input->size), count);
         redoubt_check_recent();
     }
+    free_all(allocate_all(input->earlier_calls + 1, input->size), input->earlier_calls + 1);
     char *block = filled(input->size, 'a');
     void **others = allocate_all(input->later_calls + 1, input->size);
     if (input->bug != OVERFLOW)
@@ -29,23 +31,29 @@ static void run_inputs(void *argument)
     _exit(0);
 }
 
+static void check(size_t size, size_t earlier_calls, size_t later_calls)
+{
+    struct input input = {size, later_calls, NO_BUG, earlier_calls};
+    assert(succeeded(run_in_child(run_inputs, &input)));
+    input.bug = OVERFLOW;
+    assert(reported(run_in_child(run_inputs, &input), "overflow in "));
+    input.bug = WRITE_AFTER_FREE;
+    assert(reported(run_in_child(run_inputs, &input), "write after free in "));
+}
+
 int main(void)
 {
     static const size_t sizes[] = {1, 24, 700, 5000, 20001, 200001};
     static const size_t later_calls[] = {0, 15, 40, 300, 20000};
     FOR_EACH (size, sizes) {
         FOR_EACH (calls, later_calls) {
-            if (*size * *calls > 8 * MIB)
-                continue;
-            printf("size %zu, %zu later calls\n", *size, *calls);
-            fflush(stdout);
-            assert(succeeded(run_in_child(run_inputs, &(struct input){*size, *calls, NO_BUG})));
-            assert(reported(run_in_child(run_inputs, &(struct input){*size, *calls, OVERFLOW}),
-                            "overflow in "));
-            assert(
-                reported(run_in_child(run_inputs, &(struct input){*size, *calls, WRITE_AFTER_FREE}),
-                         "write after free in "));
+            if (*size * *calls <= 8 * MIB)
+                check(*size, 0, *calls);
         }
+    }
+    for (size_t earlier_calls = 1; earlier_calls < 16; earlier_calls++) {
+        check(100, earlier_calls, 2);
+        check(100, earlier_calls, 40);
     }
     return 0;
 }
