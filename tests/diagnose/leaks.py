@@ -142,17 +142,15 @@ class Suppressions(Leaks):
 
 
 class Sanitizer(Case):
-    def verdict(self, deeds):
-        report = self.run_command(PROGRAMS / "leaky_sanitized", *deeds.split()).stderr
-        if "ptrace" in report:
-            self.skipTest("LeakSanitizer cannot run here")
-        found = re.findall(r"(Direct|Indirect) leak of (\d+) byte\S* in (\d+) obj", report)
-        return [(kind == "Direct", int(size), int(count)) for kind, size, count in found]
-
     def test_it_agrees(self):
         for deeds, expected in LOSSES.items():
-            # In a rare run a stray word hides a long block from LeakSanitizer.
-            self.assertCountEqual(max((self.verdict(deeds) for _ in range(3)), key=len), expected)
+            report = self.run_command(PROGRAMS / "leaky_sanitized", *deeds.split()).stderr
+            if "ptrace" in report:
+                self.skipTest("LeakSanitizer cannot run here")
+            found = re.findall(r"(Direct|Indirect) leak of (\d+) byte\S* in (\d+) obj", report)
+            self.assertCountEqual(
+                [(kind == "Direct", int(size), int(count)) for kind, size, count in found], expected
+            )
 
 
 if __name__ == "__main__":
