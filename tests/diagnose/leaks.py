@@ -144,7 +144,10 @@ class Suppressions(Leaks):
 class Sanitizer(Case):
     def test_it_agrees(self):
         for deeds, expected in LOSSES.items():
-            report = self.run_command(PROGRAMS / "leaky_sanitized", *deeds.split()).stderr
+            # Its own frames hold half a pointer, which a long block may happen to cover.
+            roots = f"LSAN_OPTIONS=use_stacks={int('keep' in deeds)}"
+            program = PROGRAMS / "leaky_sanitized"
+            report = self.run_command("env", roots, program, *deeds.split()).stderr
             if "ptrace" in report:
                 self.skipTest("LeakSanitizer cannot run here")
             found = re.findall(r"(Direct|Indirect) leak of (\d+) byte\S* in (\d+) obj", report)
