@@ -9,16 +9,6 @@
 typedef int register_function(void (*prepare)(void), void (*parent)(void), void (*child)(void),
                               void *module_handle);
 
-static register_function *find_libcs(const char *name)
-{
-    struct module next = next_module_defining(name);
-    /* After a late dlopen, libc comes first. */
-    if (next.segment_count == 0)
-        next = module_defining(name);
-    bool is_own = module_segment(&next, (uintptr_t)find_libcs) != NULL;
-    return is_own ? NULL : (register_function *)module_address(&next, name);
-}
-
 // NOLINTBEGIN(bugprone-reserved-identifier)
 EXPORT int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void),
                              void *module_handle);
@@ -30,7 +20,7 @@ __attribute__((weak)) int __register_atfork(void (*prepare)(void), void (*parent
     /* Found as start-up registers our own handlers. Relaxed: all store the same. */
     static register_function *found;
     if (load_relaxed(&found) == NULL)
-        store_relaxed(&found, find_libcs(__func__));
+        store_relaxed(&found, (register_function *)next_definition(__func__));
     register_function *forward = load_relaxed(&found);
     return forward != NULL ? forward(prepare, parent, child, module_handle) : 0;
 }

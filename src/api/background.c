@@ -58,9 +58,7 @@ static void wake(void)
 
 static void complain(int error)
 {
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    print(&text, "redoubt: going without the background thread: %s\n", error_words(error));
-    text_flush(&text);
+    print_notice("going without the background thread: %s", error_words(error));
 }
 
 static void start_thread(void)

@@ -7,8 +7,6 @@
 #include "sys/atomic.h"
 #include "sys/modules.h"
 
-#include <dlfcn.h>
-#include <link.h>
 #include <string.h>
 
 #define ALLOCATE_EXCEPTION "__cxa_allocate_exception"
@@ -63,25 +61,6 @@ static bool is_callers_runtime(const struct module *module, void *context)
             module_needs(calling, module));
 }
 
-/* Unlike module_holding it takes no lock, but it finds only libraries, and only with glibc 2.35. */
-static struct module library_holding(const void *address, bool *is_program)
-{
-#ifdef DLFO_EH_SEGMENT_TYPE
-    struct dl_find_object found;
-    const struct link_map *map =
-        _dl_find_object((void *)address, &found) == 0 ? found.dlfo_link_map : NULL;
-    *is_program = map != NULL && map->l_name[0] == '\0';
-    if (map != NULL && !*is_program && memcmp(found.dlfo_map_start, ELFMAG, SELFMAG) == 0) {
-        const Elf64_Ehdr *header = found.dlfo_map_start;
-        return (struct module){map->l_addr, (const void *)((const char *)header + header->e_phoff),
-                               header->e_phnum, map->l_name};
-    }
-#endif
-    (void)address;
-    (void)is_program;
-    return (struct module){0};
-}
-
 /* module_table takes the number for an offset. */
 static size_t relocation_bytes(const struct module *library)
 {
@@ -99,7 +78,7 @@ static uintptr_t function_bound_to(const struct module *library, const char *sym
             continue;
         const void *target;
         memcpy(&target, (const void *)(library->base + relocations[i].r_offset), sizeof target);
-        struct module other = library_holding(target, &(bool){false});
+        struct module other = module_at((uintptr_t)target);
         address = module_address(&other, symbol);
     }
     return address;
@@ -108,12 +87,12 @@ static uintptr_t function_bound_to(const struct module *library, const char *sym
 /* The search of all modules comes last, since it hangs in a child that was forked beside another. */
 uintptr_t cxx_function(const char *symbol, const void *caller)
 {
-    bool is_program = false;
-    struct module library = library_holding(caller, &is_program);
-    uintptr_t address = function_bound_to(&library, symbol);
+    struct module calling = module_at((uintptr_t)caller);
+    bool is_program = calling.path != NULL && calling.path[0] == '\0';
+    uintptr_t address = is_program ? 0 : function_bound_to(&calling, symbol);
     if (address != 0 || (is_program && linked_throw != NULL))
         return address;
-    struct wanted_runtime wanted = {symbol, module_holding(caller)};
+    struct wanted_runtime wanted = {symbol, calling};
     struct module runtime = module_find(is_callers_runtime, &wanted);
     if (runtime.segment_count == 0)
         runtime = module_find(is_runtime, &wanted);
@@ -153,9 +132,6 @@ void cxx_throw_bad_alloc(const void *caller)
         *exception = vtable + 2;
         throw_it(exception, type, NULL);
     }
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    text_add(&text,
-             "redoubt: operator new is out of memory and finds no std::bad_alloc to throw\n");
-    text_flush(&text);
+    print_notice("operator new is out of memory and finds no std::bad_alloc to throw");
     sys_abort();
 }

@@ -34,14 +34,8 @@
 /* Relaxed: all store the same. */
 static uintptr_t find_next(uintptr_t *found, const char *name)
 {
-    if (load_relaxed(found) == 0) {
-        struct module next = next_module_defining(name);
-        /* After a late dlopen, libc comes first. */
-        if (next.segment_count == 0)
-            next = module_defining(name);
-        if (module_segment(&next, (uintptr_t)find_next) == NULL)
-            store_relaxed(found, module_address(&next, name));
-    }
+    if (load_relaxed(found) == 0)
+        store_relaxed(found, next_definition(name));
     return load_relaxed(found);
 }
 

@@ -13,13 +13,8 @@ struct check_log *launch_find_log(void)
 {
     const char *path = sys_getenv(CHECK_LOG_VARIABLE);
     struct check_log *log = path != NULL ? check_log_open(path) : NULL;
-    if (path != NULL && log == NULL) {
-        struct text text = {.descriptor = STDERR_DESCRIPTOR};
-        print(&text, "redoubt: --check will not hear of this process: no log at \"");
-        text_add_escaped(&text, path, strlen(path));
-        print(&text, "\"\n");
-        text_flush(&text);
-    }
+    if (path != NULL && log == NULL)
+        print_notice("--check will not hear of this process: no log at \"%s\"", path);
     return log;
 }
 
@@ -29,7 +24,7 @@ static bool is_the_command(void)
     if (launched == NULL)
         return false;
     struct text own = {.descriptor = -1};
-    text_add_decimal(&own, sys_process_id());
+    print(&own, "%lu", (uint64_t)sys_process_id());
     return strcmp(own.buffer, launched) == 0;
 }
 
@@ -58,13 +53,8 @@ void launch_answer(const char *shadow)
     } else if (sys_getenv(CHECK_ROLL_VARIABLE) != NULL && sys_getenv(CHECK_LOG_VARIABLE) == NULL) {
         sys_process_introduce(sys_getenv(CHECK_ROLL_VARIABLE), CHECK_ROLL_EXCUSED);
     }
-    if (shadow == NULL || !is_the_command())
-        return;
-    const char *path = shadow[0] != '\0' ? shadow : program_path();
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    print(&text, "redoubt: ");
-    text_add_escaped(&text, path, strlen(path));
-    print(&text, ": warning: its malloc comes before Redoubt's, so nothing is protected unless it "
-                 "passes calls on\n");
-    text_flush(&text);
+    if (shadow != NULL && is_the_command())
+        print_notice("%s: warning: its malloc comes before Redoubt's, so nothing is protected "
+                     "unless it passes calls on",
+                     shadow[0] != '\0' ? shadow : program_path());
 }

@@ -17,6 +17,9 @@ struct span {
     size_t length;
 };
 
+/* The arguments for "%.*s". */
+#define SPAN(span) (int)(span).length, (span).start
+
 struct item {
     struct span name;
     struct span value;
@@ -120,35 +123,25 @@ static bool parse_value(const struct option *option, const struct item *item, ui
 static void complain(const struct item *item)
 {
     const struct option *option = item->option;
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    text_add(&text, option == NULL ? "redoubt: ignoring unknown option \""
-                                   : "redoubt: ignoring option \"");
-    text_add_escaped(&text, item->name.start, item->name.length);
-    text_add(&text, "\"");
-    if (option != NULL) {
-        text_add(&text, ": \"");
-        text_add_escaped(&text, item->value.start, item->value.length);
-        text_add(&text, "\" is not ");
-        if (option->type == OPTION_WORD) {
-            for (uint64_t i = 0; i <= option->max; i++) {
-                text_add(&text, i == 0 ? "" : i < option->max ? ", " : " or ");
-                text_add(&text, option->words[i]);
-            }
-        } else if (option->type == OPTION_PATH) {
-            text_add(&text, "a path shorter than ");
-            text_add_decimal(&text, option->max + 1);
-            text_add(&text, " bytes, in a pair of plain quotes or in none");
-        } else {
-            text_add(&text, option->type == OPTION_BYTES
-                                ? "a whole number of bytes, such as 512K or 1.5G, from "
-                                : "a number from ");
-            text_add_decimal(&text, option->min);
-            text_add(&text, " to ");
-            text_add_decimal(&text, option->max);
-        }
+    if (option == NULL) {
+        print_notice("ignoring unknown option \"%.*s\"", SPAN(item->name));
+        return;
     }
-    text_add(&text, "\n");
-    text_flush(&text);
+    struct text wanted = {.descriptor = -1};
+    if (option->type == OPTION_WORD) {
+        for (uint64_t i = 0; i <= option->max; i++)
+            print(&wanted, "%s%s", i == 0 ? "" : i < option->max ? ", " : " or ", option->words[i]);
+    } else if (option->type == OPTION_PATH) {
+        print(&wanted, "a path shorter than %lu bytes, in a pair of plain quotes or in none",
+              option->max + 1);
+    } else {
+        print(&wanted, "%s from %lu to %lu",
+              option->type == OPTION_BYTES ? "a whole number of bytes, such as 512K or 1.5G,"
+                                           : "a number",
+              option->min, option->max);
+    }
+    print_notice("ignoring option \"%.*s\": \"%.*s\" is not %s", SPAN(item->name),
+                 SPAN(item->value), wanted.buffer);
 }
 
 static const struct option *option_named(struct span name)
@@ -177,11 +170,7 @@ static void warn_of_option_in_path(const struct item *item)
         if (strchr(BETWEEN_ITEMS, *at) == NULL || option_named(name_at(at + 1, &rest)) == NULL ||
             *rest != '=')
             continue;
-        struct text text = {.descriptor = STDERR_DESCRIPTOR};
-        text_add(&text, "redoubt: taking all of \"");
-        text_add_escaped(&text, item->value.start, item->value.length);
-        text_add(&text, "\" as a path: only a comma ends one\n");
-        text_flush(&text);
+        print_notice("taking all of \"%.*s\" as a path: only a comma ends one", SPAN(item->value));
         return;
     }
 }
@@ -283,13 +272,9 @@ static void look_ahead(const char *text, const char *name, uint64_t *value)
 static void complain_of_lock(const char *text)
 {
     struct item item;
-    if (!next_item(&text, &item))
-        return;
-    struct text complaint = {.descriptor = STDERR_DESCRIPTOR};
-    text_add(&complaint, "redoubt: ignoring \"");
-    text_add_escaped(&complaint, item.name.start, item.name.length);
-    text_add(&complaint, "\" and any options after it: this program's are locked\n");
-    text_flush(&complaint);
+    if (next_item(&text, &item))
+        print_notice("ignoring \"%.*s\" and any options after it: this program's are locked",
+                     SPAN(item.name));
 }
 
 bool options_parse_sources(struct options *options, const char *const *texts, size_t count)

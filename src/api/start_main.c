@@ -7,19 +7,13 @@
 typedef int start_function(void *main, int argc, char **argv, void *init, void *fini,
                            void *loader_fini, void *stack_end);
 
-/* Apart, so that its caller can end in a jump, and leave no frame under main. */
-static NEVER_INLINE start_function *find_next(void)
-{
-    struct module next = next_module_defining("__libc_start_main");
-    return (start_function *)module_address(&next, "__libc_start_main");
-}
-
 // NOLINTBEGIN(bugprone-reserved-identifier)
 EXPORT start_function __libc_start_main;
 
 int __libc_start_main(void *main, int argc, char **argv, void *init, void *fini, void *loader_fini,
                       void *stack_end)
 {
-    return find_next()(main, argc, argv, init, fini, loader_fini, stack_end);
+    return ((start_function *)next_definition(__func__))(main, argc, argv, init, fini, loader_fini,
+                                                         stack_end);
 }
 // NOLINTEND(bugprone-reserved-identifier)

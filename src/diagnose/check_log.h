@@ -72,11 +72,8 @@ static inline void check_log_death(struct check_log *log, const char *program, i
         return;
     add_relaxed(&log->death_count, 1);
     struct text text = {.descriptor = -1};
-    text_add(&text, "redoubt: killed by signal ");
-    text_add_decimal(&text, (uint64_t)number);
-    text_add(&text, *name != '\0' ? ", " : "");
-    text_add(&text, name);
-    text_add(&text, ", before its heap was checked at exit\n");
+    print(&text, "redoubt: killed by signal %ld%s%s, before its heap was checked at exit\n",
+          (long)number, *name != '\0' ? ", " : "", name);
     struct logged_report *report = check_log_claim_for(log, program);
     if (report != NULL)
         memcpy(report->text, text.buffer, text.length);

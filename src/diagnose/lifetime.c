@@ -87,12 +87,9 @@ void diagnostics_attach(void)
         output_name_failure(policy->syslog_path, error);
     if (policy->profile_signal != 0 &&
         (policy->profile_path[0] == '\0' ||
-         !sys_on_signal((int)policy->profile_signal, on_profile_signal))) {
-        struct text text = {.descriptor = STDERR_DESCRIPTOR};
-        print(&text, "redoubt: ignoring option \"profile_signal\": it needs \"profile\", and a "
-                     "signal that can be caught\n");
-        text_flush(&text);
-    }
+         !sys_on_signal((int)policy->profile_signal, on_profile_signal)))
+        print_notice("ignoring option \"profile_signal\": it needs \"profile\", and a signal that "
+                     "can be caught");
     if ((policy->exit_stats_level != 0 && policy->stats_path[0] == '\0') ||
         ((policy->leak_sites != 0 || policy->checks_leaks) && policy->report_path[0] == '\0'))
         output_keep_stderr();

@@ -3,50 +3,8 @@
 #include "diagnose/state.h"
 
 #include <errno.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
-
-/* Formats a number backwards from `end`, and returns its start. */
-static char *format_number(char *end, uint64_t value, unsigned base)
-{
-    *--end = '\0';
-    do {
-        *--end = "0123456789abcdef"[value % base];
-        value /= base;
-    } while (value != 0);
-    return end;
-}
-
-// NOLINTBEGIN(clang-analyzer-valist.Uninitialized): it misses va_start in all but its first file
-void print(struct text *text, const char *format, ...)
-{
-    va_list values;
-    va_start(values, format);
-    for (; *format != '\0'; format++) {
-        char buffer[24] = {*format};
-        const char *piece = buffer;
-        size_t width = 0;
-        if (*format == '%') {
-            while (*++format >= '0' && *format <= '9')
-                width = 10 * width + (size_t)(*format - '0');
-            if (*format == 's') {
-                piece = va_arg(values, const char *);
-            } else if (*format == 'l' && *++format == 'd') {
-                text_add_signed(text, va_arg(values, int64_t));
-                continue;
-            } else if (*format != '%') {
-                piece = format_number(buffer + sizeof buffer, va_arg(values, uint64_t),
-                                      *format == 'x' ? 16 : 10);
-            }
-        }
-        for (; width > strlen(piece); width--)
-            text_add(text, " ");
-        text_add(text, piece);
-    }
-    va_end(values);
-}
-// NOLINTEND(clang-analyzer-valist.Uninitialized)
 
 /* glibc's strerror translates, which allocates. */
 const char *error_words(int error)
@@ -66,12 +24,14 @@ static bool expand(struct text *path, const char *pattern)
 {
     const char *directory = config.diagnostics != NULL ? config.diagnostics->directory : "";
     size_t most_bytes = strlen(directory) + 1;
-    if (pattern[0] != '/' && directory[0] == '/')
-        print(path, "%s/", directory);
+    if (pattern[0] != '/' && directory[0] == '/') {
+        text_add(path, directory);
+        text_add(path, "/");
+    }
     for (const char *at = pattern; *at != '\0'; at++) {
         bool is_id = at[0] == '%' && at[1] == 'p';
         if (is_id)
-            text_add_decimal(path, sys_process_id());
+            print(path, "%lu", (uint64_t)sys_process_id());
         else
             text_add(path, (char[]){*at, '\0'});
         at += is_id;
@@ -125,9 +85,7 @@ void output_name_failure(const char *path, int error)
 {
     bool is_unread = error == ENXIO || error == EPIPE || error == ECONNREFUSED;
     struct text text = {.descriptor = output_stderr()};
-    print(&text, "redoubt: cannot write \"");
-    text_add_escaped(&text, path, strlen(path));
-    print(&text, "\": %s\n",
+    print(&text, "redoubt: cannot write \"%s\": %s\n", path,
           is_unread         ? "nothing reads it"
           : error == EAGAIN ? "the reader takes no more"
                             : error_words(error));

@@ -1,11 +1,8 @@
-/* Formatting, and the files that diagnostics go to. Nothing here allocates or takes a lock. */
+/* The files that diagnostics go to. Nothing here allocates or takes a lock. */
 #pragma once
 
 #include "diagnose/sys/files.h"
 #include "diagnose/sys/text.h"
-
-/* Knows %s, %lu, %ld and %lx, a width before s and lu, and %%. */
-__attribute__((format(printf, 2, 3))) void print(struct text *text, const char *format, ...);
 
 /* An error number in words. */
 const char *error_words(int error);

@@ -131,7 +131,8 @@ static void write_size(struct text *text, const char *before, uint64_t bytes)
     static const char *const units[] = {"KiB", "MiB", "GiB"};
     size_t unit = (size_t)(bytes >= 1 << 20) + (bytes >= 1 << 30);
     uint64_t tenths = (bytes * 10 / (UINT64_C(512) << 10 * unit) + 1) / 2;
-    print(text, "%s%lu.%lu %s", before, tenths / 10, tenths % 10, units[unit]);
+    text_add(text, before);
+    print(text, "%lu.%lu %s", tenths / 10, tenths % 10, units[unit]);
 }
 
 static void write_summary(struct text *text, const struct census *census)
@@ -227,7 +228,7 @@ static void write_tables(struct text *text, const struct census *census, const s
         (as_json ? write_json_table : write_text_table)(text, &tables[i]);
     if (level == STATS_ALL)
         write_list(text, "events", event_names, census->counts.events, as_json);
-    print(text, "%s", as_json ? "}\n" : "");
+    text_add(text, as_json ? "}\n" : "");
 }
 
 bool statistics_write(struct text *text, uint64_t level, bool as_json)

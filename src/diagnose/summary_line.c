@@ -1,7 +1,6 @@
 #include "diagnose/summary_line.h"
 
 #include "diagnose/output.h"
-#include "diagnose/sys/unwind.h"
 #include "diagnose/trace.h"
 #include "pure/size_math.h"
 #include "sys/siphash.h"
@@ -20,13 +19,6 @@ static uint64_t hash_text(uint64_t hash, const char *text)
     return hash;
 }
 
-static const char *file_name_of(const struct module *module)
-{
-    const char *path = module->path[0] != '\0' ? module->path : program_path();
-    const char *slash = strrchr(path, '/');
-    return slash != NULL ? slash + 1 : path;
-}
-
 uint64_t summary_line_write(struct text *text, const char *kind, const uintptr_t *frames,
                             size_t depth, size_t size)
 {
@@ -35,15 +27,14 @@ uint64_t summary_line_write(struct text *text, const char *kind, const uintptr_t
         print(text, "%s", (char[]){(char)(*at == ' ' ? '-' : *at), '\0'});
     uint64_t hash = hash_text(depth == 0 ? size : 0, kind);
     for (size_t i = 0; i < size_min(depth, HASHED_FRAMES); i++) {
-        struct module module;
-        if (!sys_module_at(frames[i], &module))
+        struct module module = frame_module(frames[i]);
+        if (module.path == NULL)
             continue;
         hash = siphash(frames[i] - module.base, hash, 0);
-        if (i != 0)
-            continue;
-        print(text, " (");
-        text_add_escaped(text, file_name_of(&module), strlen(file_name_of(&module)));
-        print(text, "+0x%lx)", frames[i] - module.base);
+        const char *slash = strrchr(module.path, '/');
+        if (i == 0)
+            print(text, " (%s+0x%lx)", slash != NULL ? slash + 1 : module.path,
+                  frames[i] - module.base);
     }
     hash |= (uint64_t)1 << 63; /* which keeps the number of digits constant */
     print(text, " hash %lx\n", hash);

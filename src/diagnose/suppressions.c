@@ -11,23 +11,14 @@
 
 /* Stands for every kind of misuse, but not for leaks. */
 #define ANY_MISUSE "misuse"
+/* Starts the format of a notice about the file. */
+#define THE_FILE "leak_suppressions \"%s\": "
 
 enum {
     FILE_MOST_BYTES = 65536,
     TEXT_BYTES = FILE_MOST_BYTES / 2 * 3 + 1,
     NAME_MOST_BYTES = 1024,
 };
-
-/* A `number` of 0 is left out. */
-static void complain(const char *path, const char *problem, const char *cause, uint64_t number)
-{
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    print(&text, "redoubt: leak_suppressions \"");
-    text_add_escaped(&text, path, strlen(path));
-    print(&text, "\": %s%s", problem, cause);
-    print(&text, number != 0 ? " %lu\n" : "\n", number);
-    text_flush(&text);
-}
 
 static char *add_utf8(char *to, uint32_t letter)
 {
@@ -120,8 +111,8 @@ static bool load(const char *path, char *text)
     int error = sys_file_obstacle(path, FILE_READ);
     int file = error == 0 ? sys_file_open(path, FILE_READ) : -error;
     if (file < 0) {
-        complain(path, "cannot be read: ", file == -ESPIPE ? "it is a pipe" : error_words(-file),
-                 0);
+        print_notice(THE_FILE "cannot be read: %s", path,
+                     file == -ESPIPE ? "it is a pipe" : error_words(-file));
         return false;
     }
     size_t length = 0;
@@ -129,12 +120,13 @@ static bool load(const char *path, char *text)
         more = sys_file_read(file, bytes + length, FILE_MOST_BYTES + 1 - length);
     sys_file_close(file);
     if (length > FILE_MOST_BYTES) {
-        complain(path, "is ignored: ", "its bytes are more than", FILE_MOST_BYTES);
+        print_notice(THE_FILE "is ignored: its bytes are more than %ld", path,
+                     (long)FILE_MOST_BYTES);
         return false;
     }
     length = decode(text, (const uint8_t *)bytes, length);
     if (strlen(text) != length)
-        complain(path, "is ignored: ", "it is not text in UTF-8 or UTF-16", 0);
+        print_notice(THE_FILE "is ignored: it is not text in UTF-8 or UTF-16", path);
     return strlen(text) == length;
 }
 
@@ -151,8 +143,10 @@ const char *suppressions_read(const char *path)
         next = end + (*end != '\0') + (end[0] == '\r' && end[1] == '\n');
         to = keep_pattern(to, line, end, &is_good);
         if (!is_good)
-            complain(path, "wants KIND:PATTERN, such as leak:libold or overflow:libold, ",
-                     "and ignores line", number);
+            print_notice(
+                THE_FILE
+                "wants KIND:PATTERN, such as leak:libold or overflow:libold, and ignores line %lu",
+                path, number);
     }
     *to = '\0';
     return text;
@@ -191,10 +185,10 @@ bool suppressions_cover(const char *entries, const char *kind, const uintptr_t *
                         size_t depth)
 {
     for (size_t i = 0; entries != NULL && i < depth; i++) {
-        struct module module;
-        if (!sys_module_at(frames[i], &module))
+        struct module module = frame_module(frames[i]);
+        const char *path = module.path;
+        if (path == NULL)
             continue;
-        const char *path = module.path[0] != '\0' ? module.path : program_path();
         char function[NAME_MOST_BYTES];
         bool is_named = false;
         for (const char *entry = entries; *entry != '\0'; entry += strlen(entry) + 1) {

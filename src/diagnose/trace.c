@@ -34,10 +34,8 @@ void trace_capture(struct trace *trace, const void *caller)
 
 bool frame_is_in(uintptr_t frame, const char *name)
 {
-    struct module module;
-    if (!sys_module_at(frame, &module))
-        return false;
-    const char *slash = strrchr(module.path, '/');
+    const char *path = module_at(frame).path;
+    const char *slash = path != NULL ? strrchr(path, '/') : NULL;
     return slash != NULL && strncmp(slash, name, strlen(name)) == 0;
 }
 
@@ -67,20 +65,18 @@ const char *program_path(void)
     return path != NULL ? path : "?";
 }
 
-/* The program's own segments may lie apart, and then `start` is that of the frame's. */
+struct module frame_module(uintptr_t frame)
+{
+    struct module module = module_at(frame);
+    if (module.path != NULL && module.path[0] == '\0')
+        module.path = program_path();
+    return module;
+}
+
 static bool find_build_id(const struct module *module, struct build_id *id)
 {
-    const Elf64_Phdr *segments = (const Elf64_Phdr *)sys_auxiliary_value(AT_PHDR);
-    size_t count = sys_auxiliary_value(AT_PHNUM);
-    const Elf64_Ehdr *header = module->start;
-    if (header != NULL && memcmp(header->e_ident, ELFMAG, SELFMAG) == 0) {
-        segments = (const Elf64_Phdr *)((const char *)header + header->e_phoff);
-        count = header->e_phoff + header->e_phnum * sizeof *segments <= PAGE_BYTES ? header->e_phnum
-                                                                                   : 0;
-    } else if (module->path[0] != '\0') {
-        return false;
-    }
-    for (const Elf64_Phdr *segment = segments; segment < segments + count; segment++) {
+    for (size_t i = 0; i < module->segment_count; i++) {
+        const Elf64_Phdr *segment = &module->segments[i];
         if (segment->p_type == PT_NOTE && segment->p_memsz != 0 &&
             build_id_in_notes(segment, (const void *)(module->base + segment->p_vaddr), id))
             return true;
@@ -91,15 +87,11 @@ static bool find_build_id(const struct module *module, struct build_id *id)
 void frames_write(struct text *text, const uintptr_t *frames, size_t depth)
 {
     for (size_t i = 0; i < depth; i++) {
-        struct module module;
-        print(text, "    #%lu ", i);
-        if (!sys_module_at(frames[i], &module)) {
-            print(text, "0x%lx\n", frames[i]);
-            continue;
-        }
-        const char *path = module.path[0] != '\0' ? module.path : program_path();
-        text_add_escaped(text, path, strlen(path));
-        print(text, "+0x%lx", frames[i] - module.base);
+        struct module module = frame_module(frames[i]);
+        if (module.path == NULL)
+            print(text, "    #%lu 0x%lx", i, frames[i]);
+        else
+            print(text, "    #%lu %s+0x%lx", i, module.path, frames[i] - module.base);
         struct build_id id;
         if (find_build_id(&module, &id))
             print(text, BUILD_ID_PREFIX "%s)", id.hex);

@@ -1,6 +1,8 @@
 /* A thread's stack at one moment. */
 #pragma once
 
+#include "sys/modules.h"
+
 #include "diagnose/sys/text.h"
 
 #include <stdbool.h>
@@ -33,3 +35,5 @@ void frames_write(struct text *text, const uintptr_t *frames, size_t depth);
 bool frame_is_in(uintptr_t frame, const char *name);
 
 const char *program_path(void);
+/* The module that holds a frame, with a path even if it is the program. */
+struct module frame_module(uintptr_t frame);

@@ -65,14 +65,12 @@ static void note_skipped_guard(void)
     /* Relaxed: the flag only picks the thread that speaks. */
     if (limit == ISOLATION_ALLOWED || exchange_relaxed(&config.diagnostics->has_named_limit, true))
         return;
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    print(&text, "redoubt: some sampled blocks now go without guards: raise ");
+    const char *lead = "some sampled blocks now go without guards: raise the option";
     if (limit == ISOLATION_AT_BLOCKS)
-        print(&text, "the option guard_blocks=%lu\n", config.policy.max_isolated_blocks);
+        print_notice("%s guard_blocks=%lu", lead, config.policy.max_isolated_blocks);
     else
-        print(&text, "the option guard_maps=%lu, and vm.max_map_count with it\n",
-              config.policy.max_guard_maps);
-    text_flush(&text);
+        print_notice("%s guard_maps=%lu, and vm.max_map_count with it", lead,
+                     config.policy.max_guard_maps);
 }
 
 void watch_allocated(uintptr_t block, size_t size, const struct sample *sample, const void *caller)

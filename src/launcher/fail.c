@@ -10,13 +10,7 @@
 
 void complain(const char *subject, const char *problem)
 {
-    struct text text = {.descriptor = STDERR_DESCRIPTOR};
-    text_add(&text, "redoubt: ");
-    text_add_escaped(&text, subject, strlen(subject));
-    text_add(&text, ": ");
-    text_add(&text, problem);
-    text_add(&text, "\n");
-    text_flush(&text);
+    print_notice("%s: %s", subject, problem);
 }
 
 void fail(int status, const char *subject, const char *problem)

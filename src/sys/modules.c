@@ -1,7 +1,13 @@
 #include "sys/modules.h"
 
+#include <dlfcn.h>
 #include <link.h>
 #include <string.h>
+
+enum {
+    OLD_VERSION = 0x8000,      /* in a symbol's entry of DT_VERSYM */
+    HEADERS_MOST_BYTES = 4096, /* that are sure to be mapped */
+};
 
 struct search {
     bool (*is_wanted)(const struct module *, void *context);
@@ -13,7 +19,8 @@ static int visit(struct dl_phdr_info *info, size_t info_bytes, void *context)
 {
     (void)info_bytes;
     struct search *search = context;
-    struct module module = {info->dlpi_addr, info->dlpi_phdr, info->dlpi_phnum, info->dlpi_name};
+    struct module module = {info->dlpi_addr, info->dlpi_phdr, info->dlpi_phnum,
+                            .path = info->dlpi_name};
     if (search->is_wanted(&module, search->context))
         search->found = module;
     return search->found.segment_count != 0;
@@ -47,16 +54,69 @@ struct module module_holding(const void *address)
     return module_find(holds, (void *)address);
 }
 
+#ifdef DLFO_EH_SEGMENT_TYPE
+
+struct module module_at(uintptr_t address)
+{
+    struct dl_find_object found;
+    if (_dl_find_object((void *)address, &found) != 0 || found.dlfo_link_map == NULL)
+        return (struct module){0};
+    struct module module = {found.dlfo_link_map->l_addr, .path = found.dlfo_link_map->l_name,
+                            found.dlfo_eh_frame};
+    /* The program's own segments may lie apart, and then the map starts at the address's. */
+    const Elf64_Ehdr *header = found.dlfo_map_start;
+    if (module.path[0] == '\0') {
+        module.segments = (const Elf64_Phdr *)sys_auxiliary_value(AT_PHDR);
+        module.segment_count = sys_auxiliary_value(AT_PHNUM);
+    } else if (memcmp(header->e_ident, ELFMAG, SELFMAG) == 0 &&
+               header->e_phoff + header->e_phnum * sizeof(Elf64_Phdr) <= HEADERS_MOST_BYTES) {
+        module.segments = (const Elf64_Phdr *)((const char *)header + header->e_phoff);
+        module.segment_count = header->e_phnum;
+    }
+    return module;
+}
+
+#else
+
+struct module module_at(uintptr_t address)
+{
+    struct module module = module_holding((const void *)address);
+    for (size_t i = 0; i < module.segment_count; i++) {
+        if (module.segments[i].p_type == PT_GNU_EH_FRAME)
+            module.frame_index = (const uint8_t *)(module.base + module.segments[i].p_vaddr);
+    }
+    /* musl's name for a static program, which is of no use to another process. */
+    if (module.segment_count != 0 &&
+        (module.path == NULL || strcmp(module.path, "/proc/self/exe") == 0))
+        module.path = "";
+    return module;
+}
+
+#endif
+
 struct wanted_symbol {
     const char *name;
     bool is_in_range;
 };
 
+/* What a program that is linked today would get of a name: its newest version. */
+static const Elf64_Sym *newest_symbol(const struct module *module, const char *name)
+{
+    const Elf64_Sym *symbol = module_symbol(module, name, NULL);
+    if (symbol == NULL)
+        return NULL;
+    const Elf64_Sym *symbols = module_table(module, DT_SYMTAB);
+    const Elf64_Half *versions = module_table(module, DT_VERSYM);
+    while (symbol != NULL && versions != NULL && versions[symbol - symbols] & OLD_VERSION)
+        symbol = module_symbol(module, name, symbol);
+    return symbol;
+}
+
 static bool defines(const struct module *module, void *context)
 {
     struct wanted_symbol *wanted = context;
     if (wanted->is_in_range)
-        return module_symbol(module, wanted->name, NULL) != NULL;
+        return newest_symbol(module, wanted->name) != NULL;
     wanted->is_in_range = module_segment(module, (uintptr_t)defines) != NULL;
     return false;
 }
@@ -163,6 +223,21 @@ uintptr_t module_address(const struct module *module, const char *name)
     return symbol != NULL ? module->base + symbol->st_value : 0;
 }
 
+/* After a late dlopen, libc comes first. An indirect function chooses a form for this processor. */
+uintptr_t next_definition(const char *name)
+{
+    struct module module = next_module_defining(name);
+    if (module.segment_count == 0)
+        module = module_defining(name);
+    const Elf64_Sym *symbol = newest_symbol(&module, name);
+    if (symbol == NULL || module_segment(&module, (uintptr_t)defines) != NULL)
+        return 0;
+    uintptr_t address = module.base + symbol->st_value;
+    return ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC
+               ? ((uintptr_t(*)(uintptr_t))address)(sys_auxiliary_value(AT_HWCAP))
+               : address;
+}
+
 vdso_clock *sys_vdso_clock(void)
 {
     uintptr_t start = sys_auxiliary_value(AT_SYSINFO_EHDR);
@@ -170,7 +245,7 @@ vdso_clock *sys_vdso_clock(void)
         return NULL;
     const Elf64_Ehdr *header = (const Elf64_Ehdr *)start;
     struct module vdso = {start, (const Elf64_Phdr *)(start + header->e_phoff), header->e_phnum,
-                          ""};
+                          .path = ""};
     /* The first segment holds the header, and need not be linked at 0. */
     vdso.base -= vdso.segments[0].p_vaddr - vdso.segments[0].p_offset;
     uintptr_t clock = module_address(&vdso, "__vdso_clock_gettime");

@@ -9,8 +9,9 @@
 struct module {
     uintptr_t base;
     const Elf64_Phdr *segments;
-    size_t segment_count; /* 0 for no module */
-    const char *path;
+    size_t segment_count;       /* 0 for no module */
+    const char *path;           /* empty for the program itself */
+    const uint8_t *frame_index; /* its .eh_frame_hdr, which only module_at finds; or NULL */
 };
 
 /* A symbol that marks glibc's module. */
@@ -23,9 +24,13 @@ struct module {
  * during a fork. So what ordinary calls need is looked up at start-up. */
 struct module module_find(bool (*is_wanted)(const struct module *, void *context), void *context);
 struct module module_holding(const void *address);
+/* The same, for use at any time: from glibc 2.35 it takes no lock. Only a NULL path shows that there is none. */
+struct module module_at(uintptr_t address);
 struct module module_defining(const char *name);
 /* The same among those that follow this library's module, as for RTLD_NEXT. */
 struct module next_module_defining(const char *name);
+/* The function that this library's of that name stands in front of, or 0. */
+uintptr_t next_definition(const char *name);
 /* Whether glibc precedes this library, as after a late dlopen, and so keeps its own malloc. */
 bool modules_have_libc_first(void);
 

@@ -120,7 +120,7 @@ void sys_stdio_unlock(bool in_child)
 static bool program_wraps_libc(void)
 {
     struct module program = {0, (const Elf64_Phdr *)sys_auxiliary_value(AT_PHDR),
-                             sys_auxiliary_value(AT_PHNUM), ""};
+                             sys_auxiliary_value(AT_PHNUM), .path = ""};
     if (program.segment_count == 0 || program.segments[0].p_type != PT_PHDR)
         return false;
     program.base = (uintptr_t)program.segments - program.segments[0].p_vaddr;

@@ -15,9 +15,11 @@ struct text {
     char buffer[1024];
 };
 
+/* Knows %s, %.*s, %lu, %ld, %lx and %%, and a width. Any string may be a user's, so its control characters,
+ * backslashes and bytes outside ASCII come out as \xNN. */
+__attribute__((format(printf, 2, 3))) void print(struct text *text, const char *format, ...);
+/* The same, as a line of stderr that starts with "redoubt: ". */
+__attribute__((format(printf, 1, 2))) void print_notice(const char *format, ...);
+/* Adds a string as it is. */
 void text_add(struct text *text, const char *string);
-void text_add_decimal(struct text *text, uint64_t value);
-void text_add_signed(struct text *text, int64_t value);
-/* For text from users: control characters and bytes outside ASCII come out as \xNN. */
-void text_add_escaped(struct text *text, const char *bytes, size_t length);
 void text_flush(struct text *text);

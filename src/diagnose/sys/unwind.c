@@ -3,62 +3,13 @@
 #include "diagnose/sys/frame_rules.h"
 #include "diagnose/sys/registers.h"
 #include "sys/atomic.h"
-
-#include <dlfcn.h>
-#include <link.h>
-#include <string.h>
+#include "sys/modules.h"
 
 /* A rule that points further from the stack pointer than this is taken to be wrong. */
 enum {
     RED_ZONE_BYTES = 128,
     FRAME_MAX_BYTES = 1 << 20,
 };
-
-#ifdef DLFO_EH_SEGMENT_TYPE
-
-bool sys_module_at(uintptr_t address, struct module *module)
-{
-    struct dl_find_object found;
-    if (_dl_find_object((void *)address, &found) != 0 || found.dlfo_link_map == NULL)
-        return false;
-    *module = (struct module){found.dlfo_link_map->l_name, found.dlfo_link_map->l_addr,
-                              found.dlfo_eh_frame, found.dlfo_map_start};
-    return true;
-}
-
-#else
-
-/* `module->base` brings the address in. */
-static int match_module(struct dl_phdr_info *info, size_t info_bytes, void *result)
-{
-    (void)info_bytes;
-    struct module *module = result;
-    struct module candidate = {info->dlpi_name, info->dlpi_addr, NULL, NULL};
-    bool matches = false;
-    for (const Elf64_Phdr *part = info->dlpi_phdr; part < info->dlpi_phdr + info->dlpi_phnum;
-         part++) {
-        uintptr_t start = info->dlpi_addr + part->p_vaddr;
-        matches |= part->p_type == PT_LOAD && module->base - start < part->p_memsz;
-        if (part->p_type == PT_LOAD && part->p_offset == 0)
-            candidate.start = (const void *)start;
-        if (part->p_type == PT_GNU_EH_FRAME)
-            candidate.frame_index = (const uint8_t *)start;
-    }
-    /* musl's name for a static program, which is of no use to another process. */
-    if (candidate.path == NULL || strcmp(candidate.path, "/proc/self/exe") == 0)
-        candidate.path = "";
-    if (matches)
-        *module = candidate;
-    return matches;
-}
-
-bool sys_module_at(uintptr_t address, struct module *module)
-{
-    module->base = address;
-    return dl_iterate_phdr(match_module, module) != 0;
-}
-
-#endif
 
 /* The key covers the module too, since another may come to be loaded at the same address. */
 static struct frame_rule rule_at(uintptr_t pc, const struct module *module,
@@ -82,7 +33,7 @@ static struct frame_rule rule_at(uintptr_t pc, const struct module *module,
 }
 
 /* Returns 0 where the value is unknown. */
-static uintptr_t value_of(struct place place, const uintptr_t *bases)
+static ALWAYS_INLINE uintptr_t value_of(struct place place, const uintptr_t *bases)
 {
     uintptr_t value = bases[place.base] + (uintptr_t)(intptr_t)place.offset;
     if (place.base == BASE_UNKNOWN || !place.is_loaded)
@@ -95,11 +46,16 @@ size_t sys_backtrace(uintptr_t *frames, size_t capacity, const struct registers 
                      struct unwind_memo *memo)
 {
     struct registers now = from != NULL ? *from : registers_here();
-    struct module module;
+    struct module module = {0};
+    const Elf64_Phdr *code = NULL; /* the last frame's segment, which mostly holds the next too */
     size_t count = 0;
     while (count < capacity) {
         frames[count++] = now.pc;
-        if (!sys_module_at(now.pc, &module))
+        if (code == NULL || now.pc - module.base - code->p_vaddr >= code->p_memsz) {
+            module = module_at(now.pc);
+            code = module_segment(&module, now.pc);
+        }
+        if (module.path == NULL)
             break;
         struct frame_rule rule = rule_at(now.pc, &module, memo);
         uintptr_t bases[BASE_COUNT] = {0, now.stack, now.frame, now.link};

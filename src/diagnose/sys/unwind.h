@@ -1,19 +1,10 @@
 /* Stacks, with or without frame pointers. Nothing here allocates or makes a system call. With
- * glibc 2.35 or later nothing takes a lock either. Fuzzers may replace both functions. */
+ * glibc 2.35 or later nothing takes a lock either. Fuzzers may replace it. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-
-struct module {
-    const char *path; /* empty for the program itself */
-    uintptr_t base;   /* what the loader added to the addresses in the file */
-    const uint8_t *frame_index;
-    const void *start; /* of its first segment, which usually has the file's header */
-};
-
-bool sys_module_at(uintptr_t address, struct module *module);
 
 /* Remembers frames' rules between walks. Zeroed at first; any thread may use it at any time. */
 struct unwind_memo {
