@@ -28,7 +28,7 @@ const struct unshown unshown[] = {
     {"emergency.c:emergency_free:acquire", "It only keeps clang 14 from making a store of the exchange, and the switch does not recompile."},
     {"recent.c:*", FRESH_PAGES},
     {"recent_log.h:*", FRESH_PAGES},
-    {"slow_turn.c:*", "It puts a wipe before the word that sets the block aside. No scenario tolerates misuse."},
+    {"tolerant_turn.c:*", "It puts a wipe before the word that sets the block aside. No scenario tolerates misuse."},
     {"explicit_cache.c:*", "A forged id may race with its cache's making, and must find a table and a lock. Both start as zeros here."},
     {"gate.c:leave_lane:release", "It keeps a lock's drop before the fork that waits for it. The child of a modelled fork knows all stores."},
     {"gate.c:try_enter:acquire", "It keeps a lock's taking after the entry, so that no child inherits it. An update is never early here."},

@@ -373,6 +373,8 @@ enum comparison sys_compare_word(uintptr_t address, uint32_t expected)
     threads_system_call();
     store_buffers_land_in(address, sizeof expected);
     EXPECT(address % sizeof expected == 0);
+    expect_pages(__func__, round_down(address, session.program.page_bytes),
+                 session.program.page_bytes, true);
     long result =
         sys_call_6(SYS_futex, address, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, address, expected);
     return result >= 0 ? WORD_EQUAL : result == -EAGAIN ? WORD_DIFFERENT : WORD_UNREADABLE;

@@ -116,6 +116,7 @@ static void derive_huge_holding(struct policy *policy, const struct options *opt
                                 const struct machine *machine)
 {
     policy->max_isolated_blocks = options->guard_blocks;
+    policy->keeps_guarded_pages = options->guard_sample == 1 && options->limit == 0;
     policy->huge_quarantine = (struct quarantine_policy){
         HUGE_QUARANTINE_BLOCKS, HUGE_QUARANTINE_SEGMENTS * policy->segment_bytes, 0};
     if (options->guard_sample == 0)

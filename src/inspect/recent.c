@@ -121,6 +121,15 @@ static bool bin_has_suspect(struct cache *cache, uint32_t index)
     return has_any;
 }
 
+static bool cache_has_suspect(struct cache *cache)
+{
+    for (const struct bin *bin = cache->bins; bin < cache->bins + CACHE_BIN_COUNT; bin++) {
+        if (UNLIKELY(bin->limit != 0) && bin_has_suspect(cache, (uint32_t)(bin - cache->bins)))
+            return true;
+    }
+    return false;
+}
+
 /* In a frozen heap. */
 static bool needs_whole_check(struct recent_log *log)
 {
@@ -135,9 +144,7 @@ static bool needs_whole_check(struct recent_log *log)
         /* Any more caches are read whole each time. */
         if (cache->checked_calls == NULL && log->marked_caches < RECENT_LOG_CACHES)
             cache->checked_calls = &log->calls[(size_t)CACHE_BIN_COUNT * log->marked_caches++];
-        for (uint32_t index = 0; !is_needed && index < CACHE_BIN_COUNT && !cache_is_empty(cache);
-             index++)
-            is_needed = cache->bins[index].limit != 0 && bin_has_suspect(cache, index);
+        is_needed = is_needed || (!cache_is_empty(cache) && cache_has_suspect(cache));
     }
     return is_needed;
 }

@@ -86,6 +86,12 @@ class Preset(Case):
             result = self.scene("preset=fuzz", "read_at", size, size, status=-signal.SIGSEGV)
             self.assertIn(f"block size {size}, offset {size}\n", result.stderr)
 
+    def test_reused_slots_are_zero_and_then_closed(self):
+        for size, offset in ((100, 0), (6000, 0), (6000, 5999)):
+            words = ("reuse_then_read_freed", size, offset)
+            result = self.scene("preset=fuzz", *words, status=-signal.SIGSEGV)
+            self.assertIn("redoubt: use after free in ", result.stderr)
+
     def test_a_seed_repeats_a_run_unless_options_are_locked(self):
         def offsets(program, options):
             runs = [self.run_command(PROGRAMS / program, "order", options=options) for _ in "ab"]

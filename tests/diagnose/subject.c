@@ -107,6 +107,19 @@ static void read_after_free(void)
     sink = block[0]; /* read after free */
 }
 
+/* By the third time round the quarantine, slots keep their pages. */
+static void reuse_then_read_freed(void)
+{
+    for (int round = 0; round < 15000; round++) {
+        char *zeroed = calloc(1, size);
+        assert(zeroed[0] == 0 && memcmp(zeroed, zeroed + 1, size - 1) == 0);
+        free(memset(zeroed, 1, size));
+    }
+    block = malloc(size);
+    free(block);
+    sink = block[number];
+}
+
 static void read_past_the_last_of_many(void)
 {
     for (long i = 0; i < number; i++)
@@ -449,7 +462,8 @@ int main(int argc, char **argv)
         SCENE(fork_while_churning), SCENE(print_all_statistics), SCENE(close_stderr_at_exit),
         SCENE(grow_by_steps), SCENE(fill_twice), SCENE(overflow_then_fail_to_resize),
         SCENE(reopen_null), SCENE(like_rust), SCENE(like_hotspot), SCENE(one_block_a_stack),
-        SCENE(read_past_libc_s_block), SCENE(read_past_the_last_of_many)};
+        SCENE(read_past_libc_s_block), SCENE(read_past_the_last_of_many),
+        SCENE(reuse_then_read_freed)};
     // clang-format on
     size = argc > 2 ? strtoul(argv[2], NULL, 10) : 100;
     number = argc > 3 ? strtol(argv[3], NULL, 10) : 0;

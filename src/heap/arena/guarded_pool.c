@@ -2,6 +2,7 @@
 
 #include "heap/base/guard.h"
 #include "heap/base/metadata.h"
+#include "heap/base/zeros.h"
 
 _Static_assert(GUARDED_POOL_BYTES == REGION_BYTES, "a pool has one entry in the address map");
 
@@ -74,7 +75,7 @@ bool guarded_pool_open(struct guarded_pools *pools, uint32_t guarded_class, stru
         struct huge *slot = &pool->slots[index];
         store_relaxed(&slot->start, start + index * guarded_slot_bytes(guarded_class));
         store_relaxed(&slot->reserved_bytes, guarded_slot_bytes(guarded_class));
-        slot->is_spent = false;
+        slot->is_spent = slot->is_reused = slot->keeps_page = false;
         list_spare(pools, slot);
     }
     region_publish(start, GUARDED_POOL_BYTES, &pool->region);
@@ -98,6 +99,36 @@ void guarded_slot_give(struct guarded_pools *pools, struct huge *slot)
         list_spare(pools, slot);
 }
 
+/* Of the body's start, which is closed by protecting it. */
+static size_t kept_bytes(const struct huge *slot)
+{
+    return slot->keeps_page ? config.policy.system_page_bytes : 0;
+}
+
+bool guarded_slot_open(struct huge *slot, uintptr_t body, size_t body_bytes)
+{
+    size_t kept = kept_bytes(slot);
+    if ((kept != 0 && !sys_protect(body, kept, ACCESS_WRITE)) ||
+        (kept < body_bytes && !sys_advise(body + kept, body_bytes - kept, ADVICE_UNGUARD)))
+        return false;
+    bytes_clear(body, kept);
+    if (kept == 0 && slot->is_reused && config.policy.keeps_guarded_pages && guard_maps_take()) {
+        slot->keeps_page = true;
+        /* Advice that its neighbours lack keeps the kernel from merging the mapping, only to split it again. */
+        sys_advise(body, kept_bytes(slot), ADVICE_SMALL_PAGES);
+    }
+    slot->is_reused = true;
+    return true;
+}
+
+bool guarded_slot_close(const struct huge *slot)
+{
+    size_t kept = kept_bytes(slot);
+    return (kept == 0 || sys_protect(slot->body, kept, ACCESS_NONE)) &&
+           (kept == slot->body_bytes ||
+            sys_advise(slot->body + kept, slot->body_bytes - kept, ADVICE_GUARD));
+}
+
 void guarded_pools_unmap_empty(struct guarded_pools *pools)
 {
     for (uint32_t guarded_class = 0; guarded_class < GUARDED_CLASS_COUNT; guarded_class++) {
@@ -113,6 +144,8 @@ void guarded_pools_unmap_empty(struct guarded_pools *pools)
             link = &pool->next;
             continue;
         }
+        for (size_t index = 0; index < guarded_slot_count(pool->guarded_class); index++)
+            guard_maps_return(pool->slots[index].keeps_page);
         region_publish(pool->start, GUARDED_POOL_BYTES, NULL);
         unreserve(pool->start);
         pool->start = 0;

@@ -1,6 +1,9 @@
 /* Guarded pools hold sampled blocks. A mapping for each would soon use up those that a process may have. A
  * pool is one mapping under light guards, which are lifted from a slot's body while a block lives
- * there. Under the huge list's lock. */
+ * there. Under the huge list's lock.
+ *
+ * A light guard drops the page, and to fault in another is half of a block's cost. So where every block is guarded,
+ * a slot that comes round again keeps its first page. That gets a mapping of its own, within `guard_maps`, and is protected instead. */
 #pragma once
 
 #include "heap/arena/huge_record.h"
@@ -38,4 +41,7 @@ bool guarded_pool_open(struct guarded_pools *pools, uint32_t guarded_class, stru
 struct huge *guarded_slot_take(struct guarded_pools *pools, uint32_t guarded_class);
 void guarded_slot_give(struct guarded_pools *pools, struct huge *slot);
 
+/* Both are for whoever holds the slot, and need no lock. An open body reads as zeros, and a closed one faults. */
+bool guarded_slot_open(struct huge *slot, uintptr_t body, size_t body_bytes);
+bool guarded_slot_close(const struct huge *slot);
 void guarded_pools_unmap_empty(struct guarded_pools *pools);

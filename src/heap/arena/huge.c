@@ -163,7 +163,7 @@ static struct huge *open_guarded_slot(struct mapping *mapping, size_t span, size
     if (slot != NULL) {
         *mapping = (struct mapping){slot->start, slot->reserved_bytes, slot->start + page_bytes,
                                     body_bytes};
-        if (guard_remove(mapping->body, body_bytes, GUARD_LIGHT))
+        if (guarded_slot_open(slot, mapping->body, body_bytes))
             return slot;
         heap_lock(&config.huge->lock);
         uncount_live(slot, body_bytes);
@@ -233,13 +233,6 @@ static bool grow_by_moving(struct huge *huge, size_t body_bytes)
     return true;
 }
 
-/* The patrol reads live blocks' seals under the list's lock, and may have seen this one live. */
-static void await_patrol(void)
-{
-    heap_lock(&config.huge->lock);
-    heap_unlock(&config.huge->lock);
-}
-
 /* Unmaps a reservation's end. */
 static void cut_reservation(struct huge *huge, size_t kept_bytes)
 {
@@ -292,7 +285,9 @@ static bool grow(struct huge *huge, size_t body_bytes)
 
 bool huge_resize(struct huge *huge, size_t capacity)
 {
-    await_patrol();
+    /* The patrol has the kernel read seals under this lock, and may have seen the block live. */
+    heap_lock(&config.huge->lock);
+    heap_unlock(&config.huge->lock);
     size_t old_bytes = huge->body_bytes;
     size_t body_bytes =
         round_up(block_span(huge->block - huge->body, capacity), config.policy.system_page_bytes);
@@ -351,9 +346,8 @@ void huge_release(struct huge *huge)
 void huge_close(struct huge *huge)
 {
     struct huge_list *list = config.huge;
-    await_patrol();
     /* Locked memory takes no light guard. Such a slot is closed as a mapping is, for good. */
-    huge->is_spent = huge->pool != NULL && !sys_advise(huge->body, huge->body_bytes, ADVICE_GUARD);
+    huge->is_spent = huge->pool != NULL && !guarded_slot_close(huge);
     if ((huge->pool == NULL || huge->is_spent) && !sys_decommit(huge->body, huge->body_bytes))
         sys_advise(huge->body, huge->body_bytes, ADVICE_PURGE);
     footprint_refund(huge->body_bytes);

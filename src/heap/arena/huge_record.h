@@ -12,6 +12,8 @@ struct huge {
     uintptr_t first_page; /* holds the block's start */
     bool is_isolated;     /* a sampled block, whose canary is only what its alignment leaves */
     bool is_spent;        /* a slot that could not be guarded again, and is not used again */
+    bool is_reused;       /* a slot that has held a block before */
+    bool keeps_page;      /* a slot whose first page is a mapping of its own; see guarded_pool.h */
     bool was_condemned;   /* by the present sweep; under the lock */
     uintptr_t block;
     uintptr_t body;

@@ -51,7 +51,7 @@ static bool walk_zone(struct walk *walk, const struct zone *zone)
     return true;
 }
 
-/* Whoever claims a huge block waits for the list's lock before changing its mapping. */
+/* Whoever claims a huge block takes the list's lock before any of its addresses go. */
 static bool walk_huge(struct walk *walk)
 {
     struct huge *huge = walk->cursor->huge != NULL ? walk->cursor->huge : config.huge->all;

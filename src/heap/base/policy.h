@@ -87,6 +87,7 @@ struct policy {
 
     uint32_t large_guard_pages; /* at the end of every large chunk; 0 for no guards */
     bool uses_light_guards;
+    bool keeps_guarded_pages; /* resident, and outside the footprint; see arena/guarded_pool.h */
     size_t max_guard_maps;
     size_t max_isolated_blocks;
 

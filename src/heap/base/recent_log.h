@@ -4,9 +4,9 @@
 
 #include "heap/base/config.h"
 #include "heap/base/ledger.h"
+#include "pure/bin.h"
 
 #define RECENT_LOG_BLOCKS 16384U
-
 #define RECENT_LOG_CACHES 64U
 
 /* A bin's counts as the last check saw them. They may wrap. */
@@ -30,16 +30,9 @@ static inline bool is_logging_recent(void)
     return UNLIKELY(peek(&config.ledger->recent_log) != NULL);
 }
 
-static inline void log_recent_slot(uintptr_t block, size_t stride)
-{
-    struct recent_log *log = load_acquire(&config.ledger->recent_log);
-    uint64_t place = add_relaxed(&log->count, 1) - 1;
-    if (place < RECENT_LOG_BLOCKS)
-        log->blocks[place] = (struct recent_block){block, stride};
-}
-
-/* `block` is any address in one, or 0. */
-static inline void log_recent(uintptr_t block)
-{
-    log_recent_slot(block, 0);
-}
+/* The rest is for when there is a log. `block` is any address in one, or 0. */
+void log_recent(uintptr_t block);
+/* For blocks of this bin that go back to their arenas. */
+COLD void log_given_back(const struct entry *entries, uint32_t count, uint32_t index);
+/* Call before a ready group goes, or turns back, since its bin then forgets which of its blocks are recent. */
+void log_ready_group(const struct bin *bin, uint32_t index);

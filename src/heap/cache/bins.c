@@ -3,7 +3,7 @@
 #include "heap/arena/arena_list.h"
 #include "heap/base/metadata.h"
 #include "heap/base/recent_log.h"
-#include "heap/cache/slow_turn.h"
+#include "heap/cache/tolerant_turn.h"
 #include "pure/bin_limits.h"
 
 enum {
@@ -108,7 +108,8 @@ static void flush(struct cache *cache, uint32_t index, uint32_t kept)
 /* Flushes the ready group too. */
 static void flush_whole(struct cache *cache, uint32_t index)
 {
-    log_ready_group(&cache->bins[index], index);
+    if (is_logging_recent())
+        log_ready_group(&cache->bins[index], index);
     turn_back(cache, index);
     flush(cache, index, 0);
 }
@@ -217,7 +218,9 @@ struct bin *cache_ready_bin(struct cache *cache, uint32_t index)
             refill(cache, index);
         if (!bin_has_ripe(bin))
             return NULL;
-        (cache->turns_plainly ? turn_for_malloc : turn_slowly)(cache, index);
+        if (is_logging_recent())
+            log_ready_group(bin, index);
+        (config.policy.tolerates ? turn_tolerantly : turn_for_malloc)(cache, index);
     }
     bin->stop = (uint8_t)size_min(bin->stop, bin->left - 1U);
     return bin;

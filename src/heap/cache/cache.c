@@ -12,8 +12,7 @@ void cache_revoke(struct cache *cache)
 
 void cache_restore(struct cache *cache)
 {
-    cache->turns_plainly = !config.policy.tolerates && !is_logging_recent();
-    cache->turns_inline = config.policy.turns_inline && cache->turns_plainly;
+    cache->turns_inline = config.policy.turns_inline && !is_logging_recent();
     store_relaxed(&cache->section.revoked, false);
     store_relaxed(&cache->section.state_mask, config.policy.fast_state_mask);
     store_relaxed(&cache->section.size_limit, cache->is_quiet ? 0 : config.policy.fast_size_limit);

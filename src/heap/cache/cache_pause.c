@@ -81,6 +81,8 @@ void caches_pause(void)
 
 void caches_resume(void)
 {
+    if (own_cache() != NULL) /* or its next call would be a slow one */
+        cache_restore(own_cache());
     unlock_caches(true);
     bool has_closed_gate = config.caches->has_closed_gate;
     config.caches->has_closed_gate = false;

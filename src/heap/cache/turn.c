@@ -1,5 +1,6 @@
 #include "heap/cache/turn.h"
 
+#include "heap/base/recent_log.h"
 #include "heap/base/zeros.h"
 #include "pure/slot_state.h"
 
@@ -92,8 +93,10 @@ bool try_turn_for_malloc(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
     if (bin->left == 0) {
-        if (!cache->turns_plainly || !can_turn(cache, bin))
+        if (config.policy.tolerates || !can_turn(cache, bin))
             return false;
+        if (is_logging_recent())
+            log_ready_group(bin, index);
         turn_for_malloc(cache, index);
     }
     return bin_can_take(bin) || advance_to_sample(cache, index);

@@ -1,26 +1,9 @@
-#include "heap/cache/slow_turn.h"
+#include "heap/cache/tolerant_turn.h"
 
 #include "heap/arena/arena_list.h"
 #include "heap/base/recent_log.h"
 #include "heap/base/zeros.h"
 #include "heap/cache/turn.h"
-
-void log_given_back(const struct entry *entries, uint32_t count, uint32_t index)
-{
-    for (uint32_t i = 0; i < count; i++)
-        log_recent_slot(entries[i].block, index < CLASS_COUNT ? bin_stride(index) : 0);
-}
-
-/* A small block that has been issued and freed is in a bin again. */
-void log_ready_group(const struct bin *bin, uint32_t index)
-{
-    for (uint32_t i = 0; is_logging_recent() && bin->ready != NULL && i < bin->ready->count; i++) {
-        const struct entry *entry = &bin->ready->entries[bin->ready->order[i]];
-        if (i < bin->left || index >= CLASS_COUNT ||
-            state_is_live(peek((const uint16_t *)entry->state)))
-            log_recent(entry->block);
-    }
-}
 
 /* A long slot that has never been used is not read, which would fault its pages in. */
 static bool is_damaged(const struct entry *entry, uint32_t stride)
@@ -52,15 +35,15 @@ static bool set_aside(const struct entry *entry, uint32_t stride)
     return true;
 }
 
-void turn_slowly(struct cache *cache, uint32_t index)
+void turn_tolerantly(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
-    log_ready_group(bin, index);
     turn_for_malloc(cache, index);
-    if (!config.policy.tolerates || config.policy.check_freed == CHECK_FREED_NEVER ||
+if (config.policy.check_freed == CHECK_FREED_NEVER ||
         index >= CLASS_COUNT || !has_damage(bin))
         return;
-    log_ready_group(bin, index);
+    if (is_logging_recent())
+log_ready_group(bin, index);
     for (bin->stop = 0; bin_can_take(bin);) {
         struct entry entry = bin_take(bin);
         if (is_damaged(&entry, bin->stride) && set_aside(&entry, bin->stride))
