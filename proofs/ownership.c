@@ -279,11 +279,11 @@ void an_issue_makes_it_live(struct world w, struct line line, struct place p, st
 /* Free: from the program to the filling group. Inline that is one step, and otherwise two. */
 
 /*@ requires owns: owns(w, line, p.at, p.index) && w.bin->room > 0;
-    requires slot: can_claim(slot, *slot->state) && \base_addr(slot->state) != \base_addr(w.bin) &&
+    requires slot: can_claim(slot, *slot->state) && is_current(slot) && \base_addr(slot->state) != \base_addr(w.bin) &&
                    \base_addr(slot) != \base_addr(w.bin->filling) && \base_addr(slot) != \base_addr(w.bin);
     assigns *slot->state, w.bin->room, w.bin->filling->entries[w.bin->room - 1];
     ensures owns: owns(w, line, \result.at, \result.index);
-    ensures moves: \old(slot->state) == word_of(w) ? p.at == LIVE && \result.at != LIVE : \result.at == p.at; */
+    ensures moves: \old(slot->state) == word_of(w) ? p.at == LIVE && \result.at == line.end : \result.at == p.at; */
 struct place a_free_puts_it_in_the_bin(struct world w, struct line line, struct place p,
                                        const struct slot *slot, uintptr_t block)
 {
@@ -291,9 +291,9 @@ struct place a_free_puts_it_in_the_bin(struct world w, struct line line, struct 
     uint64_t canary;
     bool is_watched = slot->state == (uint16_t *)w.name;
     //@ assert same: is_watched <==> (uintptr_t)slot->state == w.name;
-    bool is_put = claim_and_put(w.bin, slot, block, &word, &canary);
+    claim_and_put(w.bin, slot, block, &word, &canary);
     if (is_watched)
-        p = (struct place){is_put ? (int64_t)line.end : AWAY, w.bin->room};
+        p = (struct place){(int64_t)line.end, w.bin->room};
     PART_BY_PART;
     return p;
 }

@@ -350,6 +350,16 @@ static void two_resizes(size_t bytes)
     model.frees++;
 }
 
+static const struct slab *recycled;
+
+/* The loser must leave no other block claimed. */
+static void accept_loss_to_recycler(const char *text)
+{
+    for (size_t slot = 0; slot < config.layouts[recycled->size_class].slot_count; slot++)
+        EXPECT(state_is_live(recycled->state[slot]));
+    accept_lost_race(text);
+}
+
 /* The victim is its slab's only block. A trim that closely follows another leaves other threads'
  * caches alone, so it ends the slab beside the loser's section. The next class takes the record,
  * and makes every word in it live, with the victim's slack. */
@@ -362,6 +372,8 @@ static void free_and_recycle(void)
     step(OP_allocate, 0, config.layouts[size_class - 1].slot_count,
          size - class_stride(size_class) + class_stride(size_class - 1));
     EXPECT(record->size_class == size_class - 1 && record->slots.free_count == 0);
+    recycled = record;
+    session.on_report = accept_loss_to_recycler;
 }
 
 static void open_bin_with_room(void)

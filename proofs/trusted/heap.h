@@ -6,7 +6,9 @@
 #define _Alignas(bytes)
 #define _Thread_local
 
+#include "frames.h"
 #include "heap/base/fault.h"
+#include "kernel.h"
 
 /* What the compiler is told to assume becomes a goal. */
 #undef ASSUME
@@ -15,9 +17,7 @@
 #undef ASSERT
 #define ASSERT(condition) ((void)0)
 
-/* It writes a block's bytes alone: see sys/bytes.h. */
-//@ assigns \nothing;
-void wipe_sparse(uintptr_t start, size_t length);
+#include "tables.h"
 
 /* A proof says nothing of what follows a report. By default that is the end of the process. What follows
  * where misuse is tolerated is fuzzed. */
@@ -30,3 +30,9 @@ void report_lost_race(uintptr_t block, const char *call);
 /*@ assigns \nothing;
     ensures \false; */
 void report_broken_seal(uintptr_t block, const char *call);
+/*@ assigns \nothing;
+    ensures \false; */
+void report_stale_slot(uintptr_t block, size_t stride);
+/*@ assigns \nothing;
+    ensures \false; */
+void report_misuse(const struct fault *fault);

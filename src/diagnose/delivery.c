@@ -38,6 +38,7 @@ static void deliver(struct text *text)
     if (error != 0) {
         sys_file_close(delivery->file);
         delivery->file = -1;
+        delivery->has_lost_file = true;
         output_name_failure(delivery->pattern, error);
     }
     if (delivery->file < 0 && text->error == 0)
@@ -47,7 +48,12 @@ static void deliver(struct text *text)
 struct text *delivery_to_file(struct delivery *delivery, const char *pattern)
 {
     bool has_file = pattern[0] != '\0' && config.diagnostics != NULL;
+    /* A failed write must not end a process that is to go on, nor one whose report has another way out. */
+    bool holds_signals =
+        config.policy.tolerates || config.policy.diagnostics.report_path[0] != '\0';
+    uint64_t held_signals = holds_signals ? sys_block_write_signals() : 0;
     *delivery = (struct delivery){
+        .held_signals = held_signals,
         .text.deliver = deliver,
         .pattern = pattern,
         .file = has_file ? output_open(pattern, FILE_APPEND) : -1,
@@ -88,4 +94,8 @@ void delivery_end(struct delivery *delivery)
         sys_file_close(delivery->syslog.descriptor);
     if (delivery->syslog.error != 0)
         output_name_failure(config.policy.diagnostics.syslog_path, delivery->syslog.error);
+    if (delivery->held_signals != 0)
+        sys_unblock_signals(delivery->held_signals, delivery->has_lost_file ||
+                                                        delivery->text.error != 0 ||
+                                                        delivery->syslog.error != 0);
 }

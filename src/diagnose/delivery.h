@@ -11,6 +11,8 @@ struct delivery {
     struct text syslog;  /* the line so far; with no log, its descriptor is negative */
     char *copy;          /* where the check's log takes the next byte */
     size_t copy_bytes_left;
+    uint64_t held_signals; /* blocked until the end, so that a write fails instead */
+    bool has_lost_file;
 };
 
 /* Each returns the text to print to. Should a file fail, that is said, and the rest goes to stderr. */

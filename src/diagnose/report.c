@@ -142,15 +142,6 @@ static uint64_t write_report(const struct fault *fault, const char *call,
     return hash;
 }
 
-/* No failed write may end the process before its report does. */
-static void write_last_report(const struct fault *fault, const char *call,
-                              const struct registers *from)
-{
-    if (config.policy.diagnostics.report_path[0] != '\0')
-        sys_block_write_signals();
-    write_report(fault, call, from);
-}
-
 static void wreck_if_inside(void)
 {
     if (is_call_interrupted())
@@ -176,7 +167,7 @@ void report_fault(const struct fault *fault)
     if (exchange_relaxed(&has_first_report, true))
         report_stand_back();
     sys_thread()->has_reported = true;
-    write_last_report(&located, sys_thread()->call, NULL);
+    write_report(&located, sys_thread()->call, NULL);
     wreck_if_inside();
     sys_abort();
 }
@@ -248,6 +239,6 @@ bool report_guard_fault(uintptr_t address, const char *access, const struct regi
             return false; /* the program has protected its own block */
         fault.kind = address < block.start ? MISUSE_UNDERFLOW : MISUSE_OVERFLOW;
     }
-    write_last_report(&fault, access, from);
+    write_report(&fault, access, from);
     return true;
 }

@@ -6,6 +6,7 @@
 #include "diagnose/suppressions.h"
 #include "heap/base/ledger.h"
 #include "heap/base/metadata.h"
+#include "heap/cache/thread_cache.h"
 #include "sys/siphash.h"
 
 enum {
@@ -88,7 +89,11 @@ bool tolerance_admits(const struct fault *fault, const char *call, struct findin
 {
     struct findings *findings = config.diagnostics->findings;
     struct evidence evidence;
+    /* The journal is only tried, and a slow fork must not hide the stacks that a suppression names. */
+    bool has_entered = !is_call_interrupted() && gate_enter_unless_stuck();
     evidence_gather(&evidence, fault, call, NULL);
+    if (has_entered)
+        gate_leave();
     struct finding *finding = finding_for(key_of(fault, &evidence));
     enum ruling ruling = finding != &findings->others ? peek(&finding->ruling) : RULING_NONE;
     if (ruling == RULING_NONE)

@@ -1,5 +1,5 @@
 /* Which misuse the process survives, by `on_misuse=log` or by a suppression, and the count of each distinct
- * finding. Nothing here waits for a lock, so any may be held. */
+ * finding. Any of the heap's locks may be held. The loader's is another matter: see trace.h. */
 #pragma once
 
 #include "diagnose/evidence.h"

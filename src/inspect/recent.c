@@ -130,10 +130,10 @@ static bool cache_has_suspect(struct cache *cache)
     return false;
 }
 
-/* In a frozen heap. */
+/* In a frozen heap. Without a barrier each thread may still end one call, which only the whole check allows for. */
 static bool needs_whole_check(struct recent_log *log)
 {
-    bool is_needed = log->count > RECENT_LOG_BLOCKS;
+    bool is_needed = log->count > RECENT_LOG_BLOCKS || caches_are_aside();
     for (uint64_t i = 0; !is_needed && i < log->count; i++) {
         is_needed = is_suspect(log->blocks[i].address);
         if (log->blocks[i].stride != 0)

@@ -40,24 +40,38 @@ static inline uint32_t states_count_dirty(const uint8_t *states, uint32_t pages)
     return count;
 }
 
-/*@ requires states: \valid(states + (0 .. pages - 1));
+/*@ requires states: page <= end && \valid(states + (page .. end - 1));
     requires stamp: stamp != PAGE_CLEAN;
-    assigns states[0 .. pages - 1];
-    ensures same_are_clean: \forall integer i; 0 <= i < pages ==>
+    assigns states[page .. end - 1];
+    ensures same_are_clean: \forall integer i; page <= i < end ==>
         (states[i] == PAGE_CLEAN <==> \old(states[i]) == PAGE_CLEAN);
-    ensures stamped: \forall integer i; 0 <= i < pages ==> states[i] == PAGE_CLEAN || states[i] == stamp; */
-static inline void states_stamp(uint8_t *states, uint32_t pages, uint8_t stamp)
+    ensures stamped: \forall integer i; page <= i < end ==> states[i] == PAGE_CLEAN || states[i] == stamp; */
+static inline void states_stamp(uint8_t *states, size_t page, size_t end, uint8_t stamp)
 {
-    REQUIRE(stamp != PAGE_CLEAN);
+    REQUIRE(page <= end && stamp != PAGE_CLEAN);
     LOOP_HINT("omp simd")
-    /*@ loop invariant bounded: i <= pages;
-        loop invariant done: \forall integer k; 0 <= k < i ==>
+    /*@ loop invariant bounded: page <= i <= end;
+        loop invariant done: \forall integer k; page <= k < i ==>
             states[k] == (\at(states[k], Pre) != PAGE_CLEAN ? stamp : PAGE_CLEAN);
-        loop invariant rest: \forall integer k; i <= k < pages ==> states[k] == \at(states[k], Pre);
-        loop assigns i, states[0 .. pages - 1];
-        loop variant pages - i; */
-    for (size_t i = 0; i < pages; i++)
+        loop invariant rest: \forall integer k; i <= k < end ==> states[k] == \at(states[k], Pre);
+        loop assigns i, states[page .. end - 1];
+        loop variant end - i; */
+    for (size_t i = page; i < end; i++)
         states[i] = states[i] != PAGE_CLEAN ? stamp : PAGE_CLEAN;
+}
+
+/*@ requires states: page <= end && \valid(states + (page .. end - 1));
+    assigns states[page .. end - 1];
+    ensures set: \forall integer i; page <= i < end ==> states[i] == state; */
+static inline void states_set(uint8_t *states, size_t page, size_t end, uint8_t state)
+{
+    REQUIRE(page <= end);
+    /*@ loop invariant bounded: page <= i <= end;
+        loop invariant set: \forall integer k; page <= k < i ==> states[k] == state;
+        loop assigns i, states[page .. end - 1];
+        loop variant end - i; */
+    for (size_t i = page; i < end; i++)
+        states[i] = state;
 }
 
 /* The end of the series from `page` of pages that are all clean, or all dirty. */

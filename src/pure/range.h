@@ -12,6 +12,19 @@ struct range {
 /*@ predicate is_empty(struct range r) = r.start == 0 && r.end == 0;
     predicate lies_in(struct range r, integer start, integer end) = start <= r.start < r.end <= end; */
 
+#ifdef __FRAMAC__
+#include "range_logic.h"
+#endif
+
+/*@ requires ordered: range.start <= range.end;
+    assigns \nothing;
+    ensures reaches_end: range.start + \result == range.end; */
+static inline size_t range_length(struct range range)
+{
+    REQUIRE(range.start <= range.end);
+    return range.end - range.start;
+}
+
 /* The whole units between two places, such as the system pages that may be purged or unmapped. */
 /*@ requires unit: unit > 0 && start + unit <= SIZE_MAX;
     assigns \nothing;

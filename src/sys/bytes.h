@@ -18,6 +18,11 @@ static ALWAYS_INLINE uint8_t byte_load(uintptr_t place)
     return *(uint8_t *)place;
 }
 
+static inline void bytes_copy(uintptr_t to, uintptr_t from, size_t length)
+{
+    memcpy((void *)to, (const void *)from, length);
+}
+
 static ALWAYS_INLINE void byte_store(uintptr_t place, uint8_t value)
 {
     *(uint8_t *)place = value;

@@ -31,9 +31,9 @@ habit_tests(slow_caller 200:32 100000:32 OPTIONS decay_ms=400 PRESETS default)
 habit_tests(longest_purge 1200:40 100000:40 OPTIONS decay_ms=400 PRESETS default)
 
 # docs/performance.md says why these cost `strict` more.
-habit_tests(idle_threads 50:32 200:32 OPTIONS arenas=2 PRESETS fast default)
-habit_tests(idle_threads 100:48 400:64 OPTIONS arenas=8 PRESETS fast default)
-habit_tests(idle_threads 400:128 OPTIONS arenas=8 PRESETS strict)
+habit_tests(idle_threads 50:16 200:20 OPTIONS arenas=2 PRESETS fast default)
+habit_tests(idle_threads 100:32 400:40 OPTIONS arenas=8 PRESETS fast default)
+habit_tests(idle_threads 400:120 OPTIONS arenas=8 PRESETS strict)
 habit_tests(new_threads 500:16 PRESETS fast default)
 habit_tests(busy_threads 8:40 OPTIONS arenas=2 PRESETS fast default)
 habit_tests(regrow 1048576:20 8388608:20 25165824:20 PRESETS fast default)

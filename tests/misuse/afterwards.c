@@ -109,12 +109,77 @@ static void ignored(void)
     assert(reported(run_in_child(use_stale_cache, NULL), "stale cache id"));
 }
 
+static void write_to_neighbours(void *unused)
+{
+    (void)unused;
+    char **blocks = (char **)allocate_all(200, 100), *lower = blocks[0], *upper = NULL;
+    for (size_t i = 0; upper == NULL; i++) {
+        lower = blocks[i / 200];
+        upper = blocks[i % 200] == lower + 112 ? blocks[i % 200] : NULL;
+    }
+    char *both[] = {lower, upper};
+    FOR_EACH (block, both) {
+        free(*block);
+        **block = 1;
+        assert_never_reused(*block, 100);
+    }
+}
+
+static void neighbours(void)
+{
+    struct outcome got = run_in_child(write_to_neighbours, NULL);
+    assert(succeeded(got) && strstr(got.output, "write after free") != NULL);
+    assert(strstr(got.output, "overflow") == NULL);
+}
+
+/* Some of these writes come after their group has been checked. */
+static void write_late(void *unused)
+{
+    (void)unused;
+    for (size_t wait = 0; wait < 400; wait += 3) {
+        char *block = malloc(100);
+        free(block);
+        for (size_t i = 0; i < wait; i++)
+            free(malloc(100));
+        block[8] = 1;
+        for (size_t i = 0; i < 1000; i++) {
+            char *next = malloc(100);
+            assert(all_bytes_are(next, 100, 0));
+            free(next);
+        }
+    }
+}
+
+static void late(void)
+{
+    assert(succeeded(run_in_child(write_late, NULL)));
+}
+
+static void report_to_broken_pipe(void *unused)
+{
+    (void)unused;
+    int ends[2];
+    assert(pipe(ends) == 0 && close(ends[0]) == 0 && dup2(ends[1], 2) == 2);
+    signal(SIGPIPE, SIG_DFL);
+    char *block = malloc(100);
+    free(block);
+    free(block);
+    sigset_t blocked;
+    assert(sigprocmask(SIG_BLOCK, NULL, &blocked) == 0 && !sigismember(&blocked, SIGPIPE));
+}
+
+static void unwritable(void)
+{
+    assert(succeeded(run_in_child(report_to_broken_pipe, NULL)));
+}
+
 int main(int argc, char **argv)
 {
     static const struct {
         const char *name;
         void (*run)(void);
-    } parts[] = {{"set_aside", set_aside}, {"bounded", bounded}, {"ignored", ignored}};
+    } parts[] = {{"set_aside", set_aside},   {"bounded", bounded}, {"ignored", ignored},
+                 {"neighbours", neighbours}, {"late", late},       {"unwritable", unwritable}};
     FOR_EACH (part, parts) {
         if (argc == 2 && !strcmp(argv[1], part->name)) {
             part->run();

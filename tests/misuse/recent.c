@@ -41,8 +41,66 @@ static void check(size_t size, size_t earlier_calls, size_t later_calls)
     assert(reported(run_in_child(run_inputs, &input), "write after free in "));
 }
 
-int main(void)
+static void *allocate_and_check(void *overflows)
 {
+    char *block = NULL;
+    for (int i = 0; i < 5; i++)
+        block = filled(200, 'a');
+    if (overflows != NULL)
+        block[200] = 0;
+    redoubt_check_recent();
+    return NULL;
+}
+
+/* Each thread gets the cache of the last, and makes as many calls. */
+static void run_inputs_in_threads(void *unused)
+{
+    (void)unused;
+    for (int input = 3; input >= 0; input--) {
+        pthread_t thread;
+        pthread_create(&thread, NULL, allocate_and_check, input == 0 ? &input : NULL);
+        pthread_join(thread, NULL);
+        if (input != 0)
+            redoubt_check_recent();
+    }
+    _exit(0);
+}
+
+static atomic_bool is_over;
+
+static void *churn(void *size)
+{
+    while (!is_over) {
+        void *blocks[40];
+        FOR_EACH (block, blocks)
+            *block = filled((size_t)size, 'a');
+        FOR_EACH (block, blocks)
+            free(*block);
+    }
+    return NULL;
+}
+
+static void check_beside_threads(void)
+{
+    pthread_t threads[3];
+    FOR_EACH (thread, threads)
+        pthread_create(thread, NULL, churn, (void *)(thread == threads ? 20000UL : 1000UL));
+    for (int i = 0; i < 1000; i++) {
+        redoubt_check_recent();
+        usleep(30);
+    }
+    is_over = true;
+    FOR_EACH (thread, threads)
+        pthread_join(*thread, NULL);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc == 2 && strcmp(argv[1], "beside_threads") == 0) {
+        check_beside_threads();
+        return 0;
+    }
+    assert(reported(run_in_child(run_inputs_in_threads, NULL), "overflow in "));
     static const size_t sizes[] = {1, 24, 700, 5000, 20001, 200001};
     static const size_t later_calls[] = {0, 15, 40, 300, 20000};
     FOR_EACH (size, sizes) {

@@ -34,7 +34,11 @@ bool short_is_zero(uintptr_t start, size_t length);
 /*@ requires length: 16 <= length <= SHORT_MAX_BYTES && length % 16 == 0;
     assigns \nothing; */
 void short_clear(uintptr_t start, size_t length);
-//@ assigns \nothing;
+/*@ assigns \nothing;
+    ensures cleared: is_zeroed(start, start + length); */
 void bytes_clear(uintptr_t start, size_t length);
+/*@ requires granted: may_drop(to, to + length);
+    assigns \nothing; */
+void bytes_copy(uintptr_t to, uintptr_t from, size_t length);
 //@ assigns \nothing;
 void bytes_touch(uintptr_t place);

@@ -10,7 +10,11 @@ enum vectors {
     VECTORS_AVX512,
 };
 
-//@ assigns \nothing;
+/*@ assigns \nothing;
+    ensures read: \result <= length && is_zeroed(start, start + \result); */
+size_t vectors_skip_zeros(enum vectors vectors, uintptr_t start, size_t length);
+/*@ assigns \nothing;
+    ensures read: \result ==> is_zeroed(start, start + length); */
 bool vectors_are_zero(enum vectors vectors, uintptr_t start, size_t length);
 /*@ requires entries: count > 0 && \valid_read(entries + (0 .. count - 1));
     assigns \nothing; */

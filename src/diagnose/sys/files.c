@@ -87,10 +87,20 @@ void *sys_file_share(const char *path, size_t bytes)
     return start < 0 ? NULL : (void *)start;
 }
 
-void sys_block_write_signals(void)
+uint64_t sys_block_write_signals(void)
 {
-    uint64_t signals = 1U << (SIGPIPE - 1) | 1U << (SIGXFSZ - 1);
-    call(SYS_rt_sigprocmask, SIG_BLOCK, &signals, 0, sizeof signals);
+    uint64_t signals = 1U << (SIGPIPE - 1) | 1U << (SIGXFSZ - 1), old = signals;
+    call(SYS_rt_sigprocmask, SIG_BLOCK, &signals, (uintptr_t)&old, sizeof signals);
+    return signals & ~old;
+}
+
+void sys_unblock_signals(uint64_t signals, bool discards_pending)
+{
+    struct timespec no_wait = {0};
+    while (discards_pending && sys_call(SYS_rt_sigtimedwait, (uintptr_t)&signals, 0,
+                                        (uintptr_t)&no_wait, sizeof signals, 0) > 0)
+        continue;
+    call(SYS_rt_sigprocmask, SIG_UNBLOCK, &signals, 0, sizeof signals);
 }
 
 size_t sys_file_read(int descriptor, char *buffer, size_t capacity)

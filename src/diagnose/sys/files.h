@@ -23,8 +23,10 @@ int sys_socket_open(const char path[SOCKET_PATH_BYTES]);
 int sys_file_obstacle(const char *path, enum file_mode mode);
 /* Maps an existing file of exactly this length, shared and writable. NULL on failure. */
 void *sys_file_share(const char *path, size_t bytes);
-/* For this thread, a write to a broken pipe or past RLIMIT_FSIZE then fails without a signal. */
-void sys_block_write_signals(void);
+/* For this thread, a write to a broken pipe or past RLIMIT_FSIZE then fails without a signal. Returns the
+ * signals that were not blocked already, for the next function. */
+uint64_t sys_block_write_signals(void);
+void sys_unblock_signals(uint64_t signals, bool discards_pending);
 /* Both return 0 at the end and on failure. */
 size_t sys_file_read(int descriptor, char *buffer, size_t capacity);
 size_t sys_file_read_at(int descriptor, void *buffer, size_t capacity, uint64_t offset);

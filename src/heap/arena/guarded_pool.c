@@ -1,6 +1,5 @@
 #include "heap/arena/guarded_pool.h"
 
-#include "heap/base/guard.h"
 #include "heap/base/metadata.h"
 #include "heap/base/zeros.h"
 
@@ -48,6 +47,9 @@ static uintptr_t map_guarded(struct guarded_pools *pools)
     return 0;
 }
 
+/*@ requires slot: \valid(pools) && is_slot_of(pools, slot);
+    assigns pools->spare[slot->pool->guarded_class], slot->next;
+    ensures first: pools->spare[slot->pool->guarded_class] == slot; */
 static void list_spare(struct guarded_pools *pools, struct huge *slot)
 {
     slot->next = pools->spare[slot->pool->guarded_class];
@@ -100,6 +102,9 @@ void guarded_slot_give(struct guarded_pools *pools, struct huge *slot)
 }
 
 /* Of the body's start, which is closed by protecting it. */
+/*@ requires slot: \valid_read(slot);
+    assigns \nothing;
+    ensures page: \result == (slot->keeps_page ? config.policy.system_page_bytes : 0); */
 static size_t kept_bytes(const struct huge *slot)
 {
     return slot->keeps_page ? config.policy.system_page_bytes : 0;

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "heap/arena/huge_record.h"
+#include "heap/base/guard.h"
 #include "pure/guarded_layout.h"
 
 struct guarded_pool {
@@ -26,6 +27,12 @@ struct guarded_pools {
     struct huge *spare[GUARDED_CLASS_COUNT];
 };
 
+/*@ predicate can_close(struct huge *slot) = has_page_size && \valid_read(slot) && are_spare(slot->body, slot->body_bytes) &&
+        slot->body_bytes >= config.policy.system_page_bytes;
+    predicate is_slot_of(struct guarded_pools *pools, struct huge *slot) = \valid(slot) && \base_addr(slot) != \base_addr(pools) &&
+        \valid(&slot->pool->used_slots) && \valid_read(&slot->pool->guarded_class) &&
+        slot->pool->used_slots < UINT32_MAX && slot->pool->guarded_class < GUARDED_CLASS_COUNT; */
+
 /* The record for an address in a huge region. Needs no lock. */
 static inline struct huge *huge_at(struct region *region, uintptr_t address)
 {
@@ -38,10 +45,25 @@ static inline struct huge *huge_at(struct region *region, uintptr_t address)
 bool guarded_pool_open(struct guarded_pools *pools, uint32_t guarded_class, struct huge **all);
 
 /* A spare slot, or NULL. It is given back, as it is taken, with all its guards in place. */
+/*@ requires pools: \valid(pools) && guarded_class < GUARDED_CLASS_COUNT &&
+                    (pools->spare[guarded_class] == NULL || is_slot_of(pools, pools->spare[guarded_class]));
+    assigns pools->spare[guarded_class], pools->spare[guarded_class]->pool->used_slots;
+    ensures unlisted: \result == \old(pools->spare[guarded_class]) && (\result != NULL ==> pools->spare[guarded_class] == \result->next); */
 struct huge *guarded_slot_take(struct guarded_pools *pools, uint32_t guarded_class);
+/*@ requires used: \valid(pools) && is_slot_of(pools, slot) && slot->pool->used_slots > 0;
+    assigns pools->spare[slot->pool->guarded_class], slot->next, slot->pool->used_slots;
+    ensures listed_unless_spent: pools->spare[slot->pool->guarded_class] ==
+        (slot->is_spent ? \old(pools->spare[slot->pool->guarded_class]) : slot); */
 void guarded_slot_give(struct guarded_pools *pools, struct huge *slot);
 
 /* Both are for whoever holds the slot, and need no lock. An open body reads as zeros, and a closed one faults. */
+/*@ requires slot: guards_in_budget && \valid(slot) && \base_addr(slot) != \base_addr(config.ledger);
+    requires body: are_pages(body, body_bytes) && body_bytes >= config.policy.system_page_bytes;
+    assigns slot->keeps_page, slot->is_reused, config.ledger->guard_maps;
+    ensures kept_is_zeroed: \result && \old(slot->keeps_page) ==> is_zeroed(body, body + config.policy.system_page_bytes);
+    ensures budget: guards_in_budget && has_drawn{Pre, Post}(slot->keeps_page && !\old(slot->keeps_page) ? 1 : 0); */
 bool guarded_slot_open(struct huge *slot, uintptr_t body, size_t body_bytes);
+/*@ requires freed: can_close(slot);
+    assigns \nothing; */
 bool guarded_slot_close(const struct huge *slot);
 void guarded_pools_unmap_empty(struct guarded_pools *pools);

@@ -18,6 +18,16 @@ struct mapping {
     size_t body_bytes;
 };
 
+/*@ predicate is_reserved(struct mapping m) =
+        has_guards(m.start, m.reserved_bytes, m.body, m.body_bytes) && may_drop(m.start, m.start + m.reserved_bytes);
+    predicate is_body_length(integer bytes) = 0 < bytes <= 2 * REQUEST_MAX_BYTES && bytes % PAGE_BYTES == 0 &&
+        bytes % config.policy.system_page_bytes == 0;
+    predicate can_grow(struct huge *h, integer bytes) = has_mapping(h) && h->body_bytes < bytes && is_body_length(bytes);
+    predicate is_resized{A, B}(struct huge *h, integer bytes, boolean is_done) =
+        \at(h->block - h->body, B) == \at(h->block - h->body, A) &&
+        (is_done ? \at(h->body_bytes, B) == bytes
+                 : \at(h->body_bytes, B) == \at(h->body_bytes, A) && \at(h->body, B) == \at(h->body, A)); */
+
 bool huge_start(void)
 {
     struct quarantine_policy limits = config.policy.huge_quarantine;
@@ -30,37 +40,52 @@ bool huge_start(void)
     return true;
 }
 
-static bool mapping_reserve(struct mapping *mapping, size_t body_bytes, size_t alignment)
+/* Its start is 0 if addresses are short. */
+/*@ requires request: has_map && 0 < body_bytes <= 2 * REQUEST_MAX_BYTES && is_alignment(alignment) && alignment <= REQUEST_MAX_BYTES;
+    assigns THE_REGIONS;
+    ensures reserved: \result.start != 0 ==> is_reserved(\result) && \result.body == \result.start + \max(GUARD_BYTES, alignment);
+    ensures length: body_bytes % config.policy.system_page_bytes == 0 ==> \result.body_bytes == body_bytes; */
+static struct mapping mapping_reserve(size_t body_bytes, size_t alignment)
 {
     size_t lead_bytes = size_max(GUARD_BYTES, alignment);
-    mapping->body_bytes = round_up(body_bytes, config.policy.system_page_bytes);
-    mapping->reserved_bytes = lead_bytes + mapping->body_bytes + GUARD_BYTES;
-    bool exceeds_limit = mapping->body_bytes > config.policy.footprint_limit_bytes;
-    mapping->start =
-        exceeds_limit ? 0 : region_reserve(mapping->reserved_bytes, alignment, FOR_HUGE);
-    mapping->body = mapping->start + lead_bytes;
-    return mapping->start != 0;
+    body_bytes = round_up(body_bytes, config.policy.system_page_bytes);
+    //@ ghost lemma_multiple(body_bytes, config.policy.system_page_bytes, PAGE_BYTES);
+    size_t reserved_bytes = lead_bytes + body_bytes + GUARD_BYTES;
+    bool exceeds_limit = body_bytes > config.policy.footprint_limit_bytes;
+    uintptr_t start = exceeds_limit ? 0 : region_reserve(reserved_bytes, alignment, FOR_HUGE);
+    return (struct mapping){start, reserved_bytes, start + lead_bytes, body_bytes};
 }
 
+/*@ requires spare: has_ledger && are_spare(start, bytes);
+    assigns config.ledger->mapped_bytes, config.ledger->region_count; */
 static void unreserve(uintptr_t start, size_t bytes)
 {
     region_unmap(start, bytes);
     region_end(0);
 }
 
-static void describe(struct huge *huge, const struct mapping *mapping, uintptr_t block_start)
+/*@ requires records: \valid(huge) &&
+                      mapping.start + mapping.reserved_bytes <= ADDRESS_LIMIT;
+    assigns THE_PLACE(huge);
+    ensures same: huge->start == mapping.start && huge->reserved_bytes == mapping.reserved_bytes &&
+        huge->body == mapping.body && huge->body_bytes == mapping.body_bytes && huge->block == block_start; */
+static void describe(struct huge *huge, struct mapping mapping, uintptr_t block_start)
 {
-    store_relaxed(&huge->start, mapping->start);
-    store_relaxed(&huge->reserved_bytes, mapping->reserved_bytes);
+    store_relaxed(&huge->start, mapping.start);
+    store_relaxed(&huge->reserved_bytes, mapping.reserved_bytes);
     store_relaxed(&huge->first_page, round_down(block_start, PAGE_BYTES));
     huge->block = block_start;
-    huge->body = mapping->body;
-    huge->body_bytes = mapping->body_bytes;
+    huge->body = mapping.body;
+    huge->body_bytes = mapping.body_bytes;
     if (huge->pool == NULL)
-        region_publish(mapping->start, mapping->reserved_bytes, &huge->region);
+        region_publish(mapping.start, mapping.reserved_bytes, &huge->region);
 }
 
 /* Under the lock. */
+/*@ requires room: has_huge_list && \valid(huge) && \base_addr(huge) != \base_addr(config.huge) &&
+                   config.huge->live_bytes + body_bytes <= SIZE_MAX;
+    assigns huge->is_isolated, THE_HUGE_COUNTS;
+    ensures counted: config.huge->live_bytes == \old(config.huge->live_bytes) + body_bytes; */
 static void count_live(struct huge *huge, size_t body_bytes, bool is_isolated)
 {
     struct huge_list *list = config.huge;
@@ -71,6 +96,10 @@ static void count_live(struct huge *huge, size_t body_bytes, bool is_isolated)
     list->live_isolated += is_isolated;
 }
 
+/*@ requires list: has_huge_list;
+    requires counted: is_counted(huge, body_bytes);
+    assigns THE_HUGE_COUNTS;
+    ensures uncounted: has_huge_list && config.huge->live_bytes == \old(config.huge->live_bytes) - body_bytes; */
 static void uncount_live(const struct huge *huge, size_t body_bytes)
 {
     struct huge_list *list = config.huge;
@@ -80,6 +109,9 @@ static void uncount_live(const struct huge *huge, size_t body_bytes)
     list->live_isolated -= load_relaxed(&huge->is_isolated);
 }
 
+/*@ requires list: list == config.huge && has_huge_list;
+    assigns \nothing;
+    ensures within: \result ==> list->live_count - list->live_pooled + list->pools.count < config.policy.max_guard_maps; */
 static bool has_maps_to_spare(const struct huge_list *list)
 {
     return (list->live_count - list->live_pooled) * MAPS_PER_BLOCK + list->pools.count <
@@ -108,7 +140,8 @@ static struct huge *record_take_live(size_t body_bytes, bool is_isolated)
 static struct huge *map_body(struct mapping *mapping, size_t body_bytes, size_t alignment,
                              bool is_isolated)
 {
-    if (!mapping_reserve(mapping, body_bytes, alignment))
+    *mapping = mapping_reserve(body_bytes, alignment);
+    if (mapping->start == 0)
         return NULL;
     bool charged = footprint_charge(mapping->body_bytes);
     struct huge *huge = charged && sys_protect(mapping->body, mapping->body_bytes, ACCESS_WRITE)
@@ -130,7 +163,7 @@ struct huge *huge_new(size_t capacity, size_t alignment)
     if (huge == NULL)
         return NULL;
     huge->first_faults = faults;
-    describe(huge, &mapping,
+    describe(huge, mapping,
              mapping.body + block_end_offset(mapping.body_bytes, capacity, alignment));
     return huge;
 }
@@ -191,49 +224,69 @@ struct huge *huge_new_isolated(size_t size, size_t alignment, bool is_exact)
     else if (!config.policy.diagnostics.guards_before &&
              block_min_offset(alignment) + span <= mapping.body_bytes)
         start += block_end_offset(mapping.body_bytes + CANARY_BYTES, span, alignment);
-    describe(huge, &mapping, start);
+    describe(huge, mapping, start);
     return huge;
 }
 
 /* A failed mremap may have unmapped the first `moved_bytes` of its target's body, and another thread
  * may have mapped something there since. Those addresses cannot safely be unmapped, and are given up. */
-static void abandon_target(const struct mapping *target, size_t moved_bytes)
+/*@ requires target: has_ledger && is_reserved(target) && target.body == target.start + GUARD_BYTES &&
+                     moved_bytes <= target.body_bytes && moved_bytes % PAGE_BYTES == 0;
+    assigns config.ledger->mapped_bytes, config.ledger->region_count; */
+static void abandon_target(struct mapping target, size_t moved_bytes)
 {
     if (is_single_threaded()) {
-        unreserve(target->start, target->reserved_bytes);
+        unreserve(target.start, target.reserved_bytes);
         return;
     }
-    region_unmap(target->start, GUARD_BYTES);
-    region_unmap(target->body + moved_bytes, target->body_bytes - moved_bytes + GUARD_BYTES);
+    region_unmap(target.start, GUARD_BYTES);
+    region_unmap(target.body + moved_bytes, target.body_bytes - moved_bytes + GUARD_BYTES);
     region_end(moved_bytes);
 }
 
 /* The new pages are committed first, so that no limit on memory can make the move itself fail. */
+/*@ requires longer: can_grow(huge, body_bytes);
+    assigns THE_PLACE(huge), THE_REGIONS;
+    ensures guarded: has_mapping(huge);
+    ensures resized: is_resized{Pre, Post}(huge, body_bytes, \result != 0); */
 static bool grow_by_moving(struct huge *huge, size_t body_bytes)
 {
-    struct mapping target;
-    if (!sys_is_one_mapping(huge->body, huge->body_bytes) ||
-        !mapping_reserve(&target, body_bytes, MIN_ALIGNMENT))
+    if (!sys_is_one_mapping(huge->body, huge->body_bytes))
+        return false;
+    struct mapping target = mapping_reserve(body_bytes, MIN_ALIGNMENT);
+    //@ assert stays: has_mapping(huge) && is_resized{Pre, Here}(huge, 0, \false);
+    if (target.start == 0)
         return false;
     if (!sys_protect(target.body + huge->body_bytes, body_bytes - huge->body_bytes, ACCESS_WRITE)) {
         unreserve(target.start, target.reserved_bytes);
+        //@ assert ledger: has_ledger;
+        //@ assert map: has_map;
         return false;
     }
     /* Once the body has gone its addresses are anybody's, so they leave the table first. */
     region_publish(huge->start, huge->reserved_bytes, NULL);
     if (!sys_remap(huge->body, target.body, huge->body_bytes)) {
         region_publish(huge->start, huge->reserved_bytes, &huge->region);
-        abandon_target(&target, huge->body_bytes);
+        abandon_target(target, huge->body_bytes);
+        //@ assert ledger: has_ledger;
+        //@ assert map: has_map;
         return false;
     }
     region_unmap(huge->start, huge->body - huge->start);
     region_unmap(huge_end(huge), GUARD_BYTES);
     region_end(huge->body_bytes);
-    describe(huge, &target, target.body + (huge->block - huge->body));
+    //@ assert offset: huge->block - huge->body == \at(huge->block - huge->body, Pre);
+    describe(huge, target, target.body + (huge->block - huge->body));
+    //@ assert ledger: has_ledger;
+    //@ assert body: has_body(huge) && huge->body_bytes == body_bytes;
     return true;
 }
 
 /* Unmaps a reservation's end. */
+/*@ requires tail: has_ledger && \valid(huge) && \base_addr(huge) != \base_addr(config.ledger) &&
+                   is_covered(huge->start + kept_bytes, huge->reserved_bytes - kept_bytes);
+    assigns huge->reserved_bytes, config.ledger->mapped_bytes;
+    ensures kept: huge->reserved_bytes == kept_bytes; */
 static void cut_reservation(struct huge *huge, size_t kept_bytes)
 {
     size_t removed_bytes = huge->reserved_bytes - kept_bytes;
@@ -243,6 +296,10 @@ static void cut_reservation(struct huge *huge, size_t kept_bytes)
 }
 
 /* This needs no more addresses than it adds, and works however the program has split the mapping. */
+/*@ requires longer: can_grow(huge, body_bytes);
+    assigns THE_PLACE(huge), THE_REGIONS;
+    ensures guarded: has_mapping(huge);
+    ensures resized: is_resized{Pre, Post}(huge, body_bytes, \result != 0); */
 static bool grow_in_place(struct huge *huge, size_t body_bytes)
 {
     size_t added_bytes = body_bytes - huge->body_bytes;
@@ -260,6 +317,11 @@ static bool grow_in_place(struct huge *huge, size_t body_bytes)
     return true;
 }
 
+/*@ requires shorter: has_mapping(huge) && body_bytes < huge->body_bytes && is_body_length(body_bytes) &&
+                      may_drop(huge->body + body_bytes, huge->body + huge->body_bytes);
+    assigns THE_PLACE(huge), config.ledger->mapped_bytes, config.ledger->footprint_bytes;
+    ensures guarded: has_mapping(huge);
+    ensures resized: is_resized{Pre, Post}(huge, body_bytes, \result != 0); */
 static bool shrink(struct huge *huge, size_t body_bytes)
 {
     size_t removed_bytes = huge->body_bytes - body_bytes;
@@ -272,6 +334,11 @@ static bool shrink(struct huge *huge, size_t body_bytes)
 }
 
 /* A move gives the old addresses away at once, where a sweep has to keep them. */
+/*@ requires longer: can_grow(huge, body_bytes);
+    assigns THE_PLACE(huge), THE_REGIONS, THE_FOOTPRINT;
+    ensures guarded: has_mapping(huge);
+    ensures resized: is_resized{Pre, Post}(huge, body_bytes, \result != 0);
+    ensures charged: config.ledger->footprint_bytes == \old(config.ledger->footprint_bytes - huge->body_bytes) + huge->body_bytes; */
 static bool grow(struct huge *huge, size_t body_bytes)
 {
     size_t added_bytes = body_bytes - huge->body_bytes;
@@ -291,6 +358,7 @@ bool huge_resize(struct huge *huge, size_t capacity)
     size_t old_bytes = huge->body_bytes;
     size_t body_bytes =
         round_up(block_span(huge->block - huge->body, capacity), config.policy.system_page_bytes);
+    //@ ghost lemma_multiple(body_bytes, config.policy.system_page_bytes, PAGE_BYTES);
     if (body_bytes != old_bytes &&
         !(body_bytes < old_bytes ? shrink(huge, body_bytes) : grow(huge, body_bytes)))
         return false;
@@ -307,6 +375,10 @@ void huge_forget_tail(const struct huge *huge, size_t size, size_t old_size)
     uintptr_t to = size_min(huge->block + old_size, huge_end(huge));
     uintptr_t whole_from = round_up(from, config.policy.system_page_bytes);
     uintptr_t whole_to = round_up(to, config.policy.system_page_bytes);
+    //@ ghost lemma_multiple(whole_to, config.policy.system_page_bytes, PAGE_BYTES);
+    whole_to = size_min(whole_to, huge_end(huge));
+    //@ ghost lemma_multiple(whole_from, config.policy.system_page_bytes, PAGE_BYTES);
+    //@ ghost if (whole_from < whole_to) lemma_pages_between(whole_from, whole_to);
     if (whole_from < whole_to && discard_pages(whole_from, whole_to - whole_from))
         to = whole_from;
     wipe_sparse(from, to - from);
@@ -353,8 +425,9 @@ void huge_close(struct huge *huge)
     footprint_refund(huge->body_bytes);
     /* To read the block would tell better, but the program may have protected it. */
     uint64_t faults = huge->body_bytes >= huge_growing_threshold() ? thread_faults() : 0;
-    bool was_filled = faults == 0 || faults - huge->first_faults >=
-                                         huge->body_bytes / config.policy.system_page_bytes / 4;
+    bool was_filled =
+        faults == 0 || faults < huge->first_faults /* another thread mapped it */ ||
+        faults - huge->first_faults >= huge->body_bytes / config.policy.system_page_bytes / 4;
 
     heap_lock(&list->lock);
     if (was_filled && huge->body_bytes <= config.policy.segment_bytes / 2)

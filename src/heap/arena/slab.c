@@ -15,6 +15,20 @@ enum {
     LIMIT_TRIES = 4,
 };
 
+/*@ logic struct slab_layout *layout_of(struct slab *s) = &config.layouts[s->size_class];
+    predicate is_beside_config{L}(char *record) = record != \base_addr(&config);
+    predicate is_slab(struct slab *s) = \valid_read(&s->segment) && \valid_read(&s->page) && \valid_read(&s->size_class) &&
+        \valid_read(&s->owner) && \valid(s->owner) && s->size_class < CLASS_COUNT && layout_ok(layout_of(s)) &&
+        is_mapped(s->segment) && tiled(&s->segment->tiles.tags) && is_chunk(&s->segment->tiles.tags, s->page) &&
+        in_segment(s->page, s->segment->tiles.tags.head[s->page]) &&
+        s->segment->tiles.tags.head[s->page] * PAGE_BYTES == slab_end(layout_of(s)) &&
+        \base_addr(s) != \base_addr(s->segment) && \base_addr(s->owner) != \base_addr(s->segment) &&
+        \base_addr(s->owner) != \base_addr(config.ledger) && is_beside_config(\base_addr(s->segment)) &&
+        is_beside_config(\base_addr(s->owner)) && is_beside_config(\base_addr(config.ledger)); */
+
+/*@ requires slab: \valid_read(&slab->segment) && \valid_read(&slab->page);
+    assigns \nothing;
+    ensures same: \result.segment == slab->segment && \result.page == slab->page; */
 static struct chunk slab_chunk(const struct slab *slab)
 {
     return (struct chunk){slab->segment, slab->page};
@@ -96,12 +110,17 @@ static void slab_delete(struct slab *slab)
     slabs->zone.events[EVENT_SLAB_DELETE]++;
 }
 
+/*@ requires pages: is_mapped(segment) && in_segment(page, pages);
+    assigns \nothing; */
 static void prefault(const struct segment *segment, uint32_t page, uint32_t pages)
 {
     uintptr_t start = page_address(segment, page);
     if (pages >= POPULATE_MIN_PAGES && config.policy.system_page_bytes == PAGE_BYTES &&
         sys_advise(start, pages * PAGE_BYTES, ADVICE_POPULATE))
         return;
+    /*@ loop invariant inside: i <= pages;
+        loop assigns i;
+        loop variant pages - i; */
     for (uint32_t i = 0; i < pages; i++)
         bytes_touch(start + i * PAGE_BYTES);
 }
@@ -109,12 +128,20 @@ static void prefault(const struct segment *segment, uint32_t page, uint32_t page
 /* Marks the pages of the slots from `first` to `last` dirty. Where blocks are small enough to
  * touch all of them, they are faulted in now: malloc's check would fault each one twice.
  * Fails at the `limit` option. */
+/*@ requires slots: is_slab(slab) && first <= last < layout_of(slab)->slot_count && slab->owner->touched_pages <= INT64_MAX;
+    assigns slab->segment->dirty[slab->page .. slab->page + slab->segment->tiles.tags.head[slab->page] - 1],
+            slab->owner->touched_pages, THE_FOOTPRINT;
+    ensures dirty: \result ==> \forall integer p;
+        \old(block_start(layout_of(slab), first)) <= (p - slab->page + 1) * PAGE_BYTES &&
+        (p - slab->page) * PAGE_BYTES < \old(block_start(layout_of(slab), last + 1)) - 1 ==> slab->segment->dirty[p] != PAGE_CLEAN; */
 static bool mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
 {
     const struct slab_layout *layout = &config.layouts[slab->size_class];
     struct segment *segment = slab->segment;
     uint32_t page = slab->page + slot_first_page(layout, first);
     uint32_t end = slab->page + slot_end_page(layout, last);
+    //@ ghost lemma_product_order(first, last + 1, layout->stride);
+    //@ ghost uint32_t from = page;
     page = states_skip_alike(segment->dirty, page, end, false);
     if (page == end)
         return true;
@@ -127,11 +154,16 @@ static bool mark_dirty(const struct slab *slab, uint32_t first, uint32_t last)
     if (!footprint_charge(clean_pages * PAGE_BYTES))
         return false;
     slab->owner->touched_pages += clean_pages;
+    /*@ loop invariant done: from <= page <= end + 1;
+        loop invariant dirty: \forall integer p; from <= p < \min(page, end) ==> segment->dirty[p] != PAGE_CLEAN;
+        loop assigns page, segment->dirty[from .. end - 1];
+        loop variant end - page; */
     while (page < end) {
         uint32_t clean_from = page;
-        for (; page < end && segment->dirty[page] == PAGE_CLEAN; page++)
-            segment->dirty[page] = PAGE_DIRTY;
-
+        page = states_skip_alike(segment->dirty, page, end, true);
+        states_set(segment->dirty, clean_from, page, PAGE_DIRTY);
+        //@ assert all_dirty: \forall integer p; from <= p < page ==> segment->dirty[p] != PAGE_CLEAN;
+        //@ assert next_dirty: page < end ==> segment->dirty[page] != PAGE_CLEAN;
         if (page > clean_from && prefaults)
             prefault(segment, clean_from, page - clean_from);
         page++;

@@ -52,6 +52,10 @@ struct config {
 
 extern INTERNAL struct config config;
 
+/*@ predicate has_tunings{L} = \valid(config.tuning + (0 .. TUNING_COUNT - 1));
+    predicate has_page_size{L} = \let bytes = config.policy.system_page_bytes;
+        bytes == PAGE_BYTES || bytes == 4 * PAGE_BYTES || bytes == GUARD_BYTES; */
+
 /* Fills in everything but the policy, which must be there, and the roots. */
 void config_start(void);
 void config_seal(void);
@@ -64,23 +68,30 @@ static inline bool is_single_threaded(void)
     return *config.single_threaded != 0;
 }
 
+/*@ assigns \nothing; */
 static inline uint64_t clock_ms(void)
 {
     return sys_now_ms(config.clock);
 }
 
 /* Where it stays 0, every page seems to be in use. */
+/*@ assigns \nothing; */
 static inline uint64_t thread_faults(void)
 {
     return config.policy.counts_faults ? sys_page_faults() : 0;
 }
 
+/*@ requires tuning: has_tunings && 0 <= tuning < TUNING_COUNT;
+    assigns \nothing;
+    ensures value: \result == config.tuning[tuning]; */
 static inline uint64_t tuning_get(enum tuning tuning)
 {
     return load_relaxed(&config.tuning[tuning]);
 }
 
 /* As in glibc, a negative M_TRIM_THRESHOLD keeps all memory. */
+/*@ requires tuning: has_tunings;
+    assigns \nothing; */
 static inline bool keeps_all_memory(void)
 {
     return tuning_get(TUNING_TRIM_THRESHOLD) == UINT64_MAX;

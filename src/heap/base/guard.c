@@ -1,15 +1,11 @@
 #include "heap/base/guard.h"
 
-#include "heap/base/config.h"
-#include "heap/base/ledger.h"
+#include "sys/bytes.h"
 
 enum light_guards {
     LIGHT_UNTRIED,
     LIGHT_WORKING,
     LIGHT_MISSING
-};
-enum {
-    MAPS_PER_GUARD = 2
 };
 
 bool guard_maps_take(void)
@@ -26,20 +22,24 @@ void guard_maps_return(size_t guard_count)
 }
 
 /* An emulator may report success and do nothing. A real guard drops the page's contents. */
+/*@ requires spare: are_spare(page, bytes);
+    assigns \nothing;
+    ensures verdict: LIGHT_UNTRIED <= \result <= LIGHT_MISSING; */
 static enum light_guards try_light_guard(uintptr_t page, size_t bytes)
 {
     if (!sys_protect(page, bytes, ACCESS_WRITE))
         return LIGHT_UNTRIED;
-    volatile uint8_t *byte = (uint8_t *)page;
-    *byte = 1;
+    byte_store(page, 1);
     if (!sys_advise(page, bytes, ADVICE_GUARD))
         return LIGHT_MISSING;
     if (!sys_advise(page, bytes, ADVICE_UNGUARD))
         return LIGHT_UNTRIED;
-    return *byte == 0 ? LIGHT_WORKING : LIGHT_MISSING;
+    return byte_load(page) == 0 ? LIGHT_WORKING : LIGHT_MISSING;
 }
 
 /* The trial has a page of its own, since a failed call may leave that guarded or written. */
+/*@ requires ledger: has_ledger;
+    assigns config.ledger->light_guards; */
 static bool light_guards_work(void)
 {
     uint8_t known = load_relaxed(&config.ledger->light_guards);

@@ -1,10 +1,9 @@
 #include "heap/base/ledger.h"
 
-#include "heap/base/config.h"
 #include "heap/base/random.h"
 #include "pure/size_math.h"
 
-#define SET_ASIDE_MAX_BYTES ((size_t)64 << 20)
+#define SET_ASIDE_MAX_BYTES ((size_t)64 * 1024 * 1024)
 
 void ledger_start(void)
 {
@@ -22,9 +21,15 @@ uint64_t ledger_random(void)
 }
 
 /* The footprint and its peak are figures that publish nothing, so all their updates are relaxed. */
+/*@ requires ledger: has_ledger;
+    assigns config.ledger->peak_footprint_bytes;
+    ensures greatest: config.ledger->peak_footprint_bytes == \max(footprint, \old(config.ledger->peak_footprint_bytes)); */
 static void note_peak(uint64_t footprint)
 {
     uint64_t peak = load_relaxed(&config.ledger->peak_footprint_bytes);
+    /*@ loop invariant seen: peak <= config.ledger->peak_footprint_bytes == \at(config.ledger->peak_footprint_bytes, Pre);
+        loop assigns peak, config.ledger->peak_footprint_bytes;
+        loop variant config.ledger->peak_footprint_bytes - peak; */
     while (footprint > peak &&
            !compare_swap_relaxed(&config.ledger->peak_footprint_bytes, &peak, footprint))
         continue;
@@ -36,8 +41,11 @@ bool footprint_charge(size_t bytes)
         return true;
 
     uint64_t footprint = load_relaxed(&config.ledger->footprint_bytes);
+    /*@ loop invariant seen: footprint <= config.ledger->footprint_bytes == \at(config.ledger->footprint_bytes, Pre);
+        loop assigns footprint, config.ledger->footprint_bytes;
+        loop variant config.ledger->footprint_bytes - footprint; */
     do {
-        if (footprint + bytes > config.policy.footprint_limit_bytes)
+        if (bytes > size_above(config.policy.footprint_limit_bytes, footprint))
             return false;
     } while (!compare_swap_relaxed(&config.ledger->footprint_bytes, &footprint, footprint + bytes));
     note_peak(footprint + bytes);

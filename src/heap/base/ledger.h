@@ -1,14 +1,11 @@
 /* Process-wide totals, and the budgets drawn against them. All are relaxed atomics. */
 #pragma once
 
+#include "heap/base/config.h"
 #include "heap/base/fault.h"
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
 /* Regions are placed at random in a window of at least this many addresses. */
-#define WINDOW_MIN_BYTES ((size_t)2 << 30)
+#define WINDOW_MIN_BYTES ((size_t)2 * 1024 * 1024 * 1024)
 
 struct ledger {
     uint64_t mapped_bytes;
@@ -36,8 +33,8 @@ struct ledger {
     uint64_t held_bytes;    /* that the last sweep spared */
     uint64_t random;        /* the stream that seeds all others */
     uintptr_t window_start; /* of the address range where regions are placed; fixed at start-up */
-    uint8_t *probe_page;    /* this and the next two are for discard.c */
-    uint32_t probe_count;
+    uintptr_t probe_page;   /* this and the next two are for discard.c */
+    uint64_t probe_count;
     uint8_t discarding;
     uint8_t light_guards;              /* enum light_guards, in guard.c */
     struct emergency_table *emergency; /* of api/emergency.c; release and acquire */
@@ -50,13 +47,45 @@ struct ledger {
     uint64_t reports[MISUSE_COUNT]; /* that were logged, repeats too */
 };
 
+/*@ predicate has_ledger{L} = \valid(config.ledger) && \valid_read(config.single_threaded) && has_page_size &&
+        are_spare(config.ledger->probe_page, config.policy.system_page_bytes); */
+
 void ledger_start(void);
+/*@ requires ledger: has_ledger;
+    assigns config.ledger->random; */
 uint64_t ledger_random(void);
 
+/* Changes one part of a total from `old_bytes` to `bytes`, in a single step. */
+/*@ requires total: \valid(total);
+    assigns *total;
+    ensures moved: 0 <= \old(*total) - old_bytes + bytes <= UINT64_MAX ==> *total == \old(*total) - old_bytes + bytes; */
+static inline void ledger_move(uint64_t *total, size_t old_bytes, size_t bytes)
+{
+    add_relaxed(total,
+                bytes >= old_bytes ? bytes - old_bytes : UINT64_MAX - (old_bytes - bytes) + 1);
+}
+
 /* Fails, and charges nothing, where the footprint would pass the `limit` option. */
+/*@ requires ledger: has_ledger;
+    assigns THE_FOOTPRINT;
+    ensures within_limit: \result <==>
+        bytes == 0 || \old(config.ledger->footprint_bytes) + bytes <= config.policy.footprint_limit_bytes;
+    ensures charged: config.ledger->footprint_bytes == \old(config.ledger->footprint_bytes) + (\result ? bytes : 0);
+    ensures peak: \result && bytes > 0 ==> config.ledger->peak_footprint_bytes >= config.ledger->footprint_bytes; */
 bool footprint_charge(size_t bytes);
+/*@ requires ledger: has_ledger;
+    assigns THE_FOOTPRINT;
+    ensures peak: config.ledger->peak_footprint_bytes >= config.ledger->footprint_bytes; */
 void footprint_force(size_t bytes);
+/*@ requires ledger: has_ledger;
+    assigns config.ledger->footprint_bytes;
+    ensures refunded: bytes <= \old(config.ledger->footprint_bytes) ==>
+        config.ledger->footprint_bytes == \old(config.ledger->footprint_bytes) - bytes; */
 void footprint_refund(size_t bytes);
 
 /* Fails, and charges nothing, where the damaged blocks that are set aside would pass their bound. */
+/*@ requires ledger: has_ledger && config.ledger->set_aside_bytes + bytes <= UINT64_MAX;
+    assigns config.ledger->set_aside_bytes;
+    ensures charged: config.ledger->set_aside_bytes == \old(config.ledger->set_aside_bytes) + (\result ? bytes : 0);
+    ensures bounded: \result ==> config.ledger->set_aside_bytes <= \min(0x4000000, config.policy.footprint_limit_bytes / 16); */
 bool set_aside_charge(size_t bytes);

@@ -36,6 +36,9 @@ enum {
     BYTES_PER_RECORD_BYTE = 48,
 };
 
+/*@ requires pages: bytes % PAGE_BYTES == 0 && bytes <= REQUEST_MAX_BYTES;
+    assigns \nothing;
+    ensures between_guards: \result != 0 ==> are_spare(\result - GUARD_BYTES, bytes + 2 * GUARD_BYTES); */
 static uintptr_t map_piece(size_t bytes)
 {
     uintptr_t start = sys_reserve(0, bytes + 2 * GUARD_BYTES);
@@ -65,7 +68,7 @@ bool metadata_start(void)
     config.ledger = &config.metadata->ledger;
     config.ledger->mapped_bytes = config.ledger->metadata_mapped_bytes =
         FIRST_PIECE_BYTES + 2 * GUARD_BYTES;
-    config.ledger->probe_page = (uint8_t *)config.metadata->end;
+    config.ledger->probe_page = config.metadata->end;
     ledger_start();
     tuning_set(TUNING_ARENAS, config.policy.first_arena_limit);
     tuning_set(TUNING_MMAP_THRESHOLD, config.policy.first_mmap_threshold_bytes);

@@ -2,9 +2,7 @@
  * never changes type, so a racing bad free can read a stale pointer to it safely. */
 #pragma once
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "heap/base/ledger.h"
 
 /* Also makes the ledger, the gate and the tunings, which allocating metadata relies on. */
 bool metadata_start(void);
@@ -28,6 +26,8 @@ void metadata_reserve(size_t block_bytes);
 
 /* A sparse table enters the footprint only as its owner uses it. The caller is in a section, or holds
  * an arena's or the cache list's lock, all of which a census waits for. */
+/*@ requires ledger: has_ledger;
+    assigns config.ledger->metadata_bytes, THE_FOOTPRINT; */
 void metadata_use(size_t bytes);
 void metadata_disuse(size_t bytes);
 

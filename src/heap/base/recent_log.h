@@ -25,6 +25,8 @@ struct recent_log {
     struct bin_calls calls[]; /* for each bin of each of those */
 };
 
+/*@ requires ledger: has_ledger;
+    assigns \nothing; */
 static inline bool is_logging_recent(void)
 {
     return UNLIKELY(peek(&config.ledger->recent_log) != NULL);

@@ -105,7 +105,9 @@ _Static_assert(sizeof(struct bin) == CLASS_SCALE, "a slab's word holds the offse
     requires locals: \separated(word, canary, slot, bin, &bin->filling->entries[bin->room - 1]);
     assigns *slot->state, *word, *canary, bin->room, bin->filling->entries[bin->room - 1];
     ensures bin: bin_ok(bin) && bin->room == \old(bin->room) - (\result ? 1 : 0);
-    ensures claimed: is_claimed{Pre, Post}(slot->state, \old(*word));
+    ensures claimed: \result ==> is_claimed{Pre, Post}(slot->state, \old(*word));
+    ensures else_as_it_was: !\result ==> *slot->state == \old(*slot->state);
+    ensures current_wins: \old(is_current(slot) && *slot->state == *word) ==> \result;
     ensures put: \result ==> bin->filling->entries[bin->room].block == block &&
         bin->filling->entries[bin->room].state == (uintptr_t)slot->state; */
 static ALWAYS_INLINE bool claim_and_put(struct bin *bin, const struct slot *slot, uintptr_t block,

@@ -5,9 +5,10 @@
 #include "pure/range.h"
 
 #define WORD_BYTES sizeof(uint32_t)
+#define WORD_VALUES ((uint64_t)UINT32_MAX + 1)
 
 /* From here glibc maps every block. */
-#define ALWAYS_MAPPED_BYTES ((size_t)32 << 20)
+#define ALWAYS_MAPPED_BYTES ((size_t)32 * 1024 * 1024)
 
 void owned_pages_note_size(struct chunk chunk, size_t size)
 {
@@ -54,15 +55,21 @@ bool owned_pages_reset(const struct block *block, bool is_for_good)
 }
 
 /* Whether the canary is zero as far as the block's last system page goes. */
+/*@ requires seal: has_page_size && is_seal(seal);
+    assigns \nothing;
+    ensures sealed: \result ==> seal.canary_bytes > 0; */
 RACY static bool is_blank(struct seal seal)
 {
     uintptr_t end = seal.block + seal.size;
     size_t bytes =
         size_min(round_up(end, config.policy.system_page_bytes) - end, seal.canary_bytes);
-    uint8_t any = 0;
-    for (size_t i = 0; i < bytes; i++)
-        any |= ((const uint8_t *)end)[i];
-    return bytes != 0 && any == 0;
+    size_t zeros = 0;
+    /*@ loop invariant inside: zeros <= bytes;
+        loop assigns zeros;
+        loop variant bytes - zeros; */
+    while (zeros < bytes && byte_load(end + zeros) == 0)
+        zeros++;
+    return bytes != 0 && zeros == bytes;
 }
 
 /* A long block that starts a page may be discarded whole, and used again. Of another, only a page that has not been
@@ -78,6 +85,7 @@ void owned_pages_reseal(struct seal seal)
                seal.canary_bytes);
 }
 
+/*@ assigns \nothing; */
 static bool is_readable(uintptr_t address)
 {
     return sys_compare_word(round_down(address, WORD_BYTES), 0) != WORD_UNREADABLE;
@@ -92,6 +100,8 @@ bool owned_pages_are_readable(struct seal seal)
                                   is_readable(end + seal.canary_bytes - 1))));
 }
 
+/*@ requires aligned: address % WORD_BYTES == 0;
+    assigns \nothing; */
 static bool word_is_damaged(uintptr_t address, uint32_t expected)
 {
     return sys_compare_word(address, expected) == WORD_DIFFERENT &&
@@ -100,17 +110,22 @@ static bool word_is_damaged(uintptr_t address, uint32_t expected)
 
 /* Another thread could protect the page between a probe and a load, so only the kernel reads. The three
  * bytes before a fence are zero where freed memory is wiped. */
+/*@ requires seal: is_seal(seal);
+    assigns \nothing; */
 static bool kernel_finds_damage(struct seal seal)
 {
     uint64_t canary = canary_for(seal.block);
     uintptr_t end = seal.block + seal.size;
+    /*@ loop invariant aligned: end <= word <= end + CANARY_BYTES && word % WORD_BYTES == 0;
+        loop assigns word;
+        loop variant end + CANARY_BYTES - word; */
     for (uintptr_t word = round_up(end, WORD_BYTES); word + WORD_BYTES <= end + seal.canary_bytes;
          word += WORD_BYTES) {
-        if (word_is_damaged(word, (uint32_t)(canary >> 8 * (word - end))))
+        if (word_is_damaged(word, (uint32_t)((canary >> 8 * (word - end)) % WORD_VALUES)))
             return true;
     }
     return seal.has_fence && config.policy.wipes && seal.block % WORD_BYTES == 0 &&
-           word_is_damaged(seal.block - WORD_BYTES, (uint32_t)canary << 24);
+           word_is_damaged(seal.block - WORD_BYTES, (uint32_t)(canary % 256 * (WORD_VALUES / 256)));
 }
 
 bool owned_pages_show_damage(struct seal seal)
@@ -122,6 +137,6 @@ bool owned_pages_show_damage(struct seal seal)
         return false;
     /* A canary that starts a page says nothing of what was done to the block's. */
     if (seal.has_fence && (seal.block + seal.size) % config.policy.system_page_bytes == 0)
-        seal.has_fence = ((const uint8_t *)seal.block)[-1] != 0;
+        seal.has_fence = byte_load(seal.block - 1) != 0;
     return seal_is_broken(seal);
 }

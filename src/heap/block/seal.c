@@ -1,5 +1,7 @@
 #include "heap/block/seal.h"
 
+#include "sys/bytes.h"
+
 struct seal block_seal(const struct block *block)
 {
     if (block->tier != TIER_SMALL)
@@ -8,6 +10,7 @@ struct seal block_seal(const struct block *block)
                          slot_canary_width(block->slot.stride - block->size), true};
 }
 
+/*@ assigns \nothing; */
 static void report_damage(struct seal seal, enum misuse kind, ptrdiff_t offset)
 {
     report_misuse(&(struct fault){
@@ -19,20 +22,29 @@ static void report_damage(struct seal seal, enum misuse kind, ptrdiff_t offset)
     });
 }
 
+/*@ requires seal: is_seal(seal);
+    assigns \nothing;
+    ensures inside: \result <= seal.canary_bytes; */
 static ALWAYS_INLINE size_t intact_bytes(struct seal seal, uint64_t canary)
 {
-    const uint8_t *bytes = (const uint8_t *)seal.block + seal.size;
-    if (seal.canary_bytes == CANARY_BYTES && *(const loose_word *)bytes == canary)
+    uintptr_t end = seal.block + seal.size;
+    if (seal.canary_bytes == CANARY_BYTES && word_load(end) == canary)
         return CANARY_BYTES;
     size_t count = 0;
-    while (count < seal.canary_bytes && bytes[count] == (uint8_t)(canary >> 8 * count))
+    /*@ loop invariant inside: count <= seal.canary_bytes;
+        loop assigns count, canary;
+        loop variant seal.canary_bytes - count; */
+    for (; count < seal.canary_bytes && byte_load(end + count) == canary % 256; canary /= 256)
         count++;
     return count;
 }
 
+/*@ requires seal: is_seal(seal);
+    assigns \nothing;
+    ensures fenced: \result ==> seal.has_fence; */
 static ALWAYS_INLINE bool has_broken_fence(struct seal seal, uint64_t canary)
 {
-    return seal.has_fence && ((const uint8_t *)seal.block)[-1] != (uint8_t)canary;
+    return seal.has_fence && byte_load(seal.block - 1) != canary % 256;
 }
 
 /* The patrol calls these two on blocks that it does not hold. */

@@ -25,3 +25,9 @@ void report_broken_seal(uintptr_t block, const char *call)
     else /* another thread is writing there, and has put the bytes back since */
         report_misuse(&(struct fault){.kind = MISUSE_OVERFLOW, .pointer = block});
 }
+
+void report_stale_slot(uintptr_t block, size_t stride)
+{
+    report_stale_write(block - 1, stride, block);
+    bytes_clear(block - 1, stride);
+}

@@ -7,10 +7,11 @@
 #include "heap/cache/turn.h"
 #include "pure/seal_window.h"
 
-/* `call` is the entry point's name, which the fast paths store only for a report. Both return only
- * under a policy that `tolerates`. */
+/* `call` is the entry point's name, which the fast paths store only for a report. All three return only
+ * under a policy that `tolerates`, and the last then wipes the slot, which is about to be issued. */
 COLD void report_lost_race(uintptr_t block, const char *call);
 COLD void report_broken_seal(uintptr_t block, const char *call);
+COLD void report_stale_slot(uintptr_t block, size_t stride);
 
 /*@ predicate is_placed(integer block, integer stride) = is_stride(stride) && 0 < block <= UINTPTR_MAX - stride;
     // The slack of a block that is live, or was.
@@ -72,23 +73,25 @@ static ALWAYS_INLINE uintptr_t small_allocate(struct bin *bin, size_t size, enum
     struct extent whole = slot_extent(entry.block, bin->stride);
     if (config.policy.check_freed == CHECK_FREED_WHOLE &&
         !(whole.bytes <= config.policy.inline_max_bytes &&
-          inline_is_zero(whole.start, whole.bytes)))
-        verify_zero(whole.start, whole.bytes, entry.block);
+          inline_is_zero(whole.start, whole.bytes)) &&
+        UNLIKELY(!bytes_are_zero(whole.start, whole.bytes)))
+        report_stale_slot(entry.block, whole.bytes);
     return small_issue(entry, whole.bytes, size, family, is_watched);
 }
 
 /* Takes a block from its owner: its state word, which the caller has seen to be live, turns to freed. Of
  * two racing frees, one fails. Before the swap a bad free may have seen the slab go and its record
- * serve another, so the map is read again. After the swap the slab cannot go.
+ * serve another, so the map is read again, and the other block given back. After the swap the slab cannot go.
  *
  * The swap acquires the issue, with its seal and its slab's place in the map. So the caller's load of the word
  * and the second look at the map are relaxed. It releases nothing: the block goes on through a lock or a later store. */
 /*@ requires slot: \valid(word) && can_claim(slot, *word) && \separated(word, slot);
     assigns *slot->state, *word;
-    ensures claimed: is_claimed{Pre, Post}(slot->state, \old(*word));
+    ensures claimed: \result ==> is_claimed{Pre, Post}(slot->state, \old(*word));
+    ensures else_as_it_was: !\result ==> *slot->state == \old(*slot->state);
+    ensures current_wins: \old(is_current(slot) && *slot->state == *word) ==> \result;
     ensures word: \result ==> *word == *slot->state == \old(*word) - 1;
-    ensures stale_word_fails: \old(*config.single_threaded == 0 && *slot->state != *word) ==>
-        !\result && *slot->state == \old(*slot->state); */
+    ensures stale_word_fails: \old(*config.single_threaded == 0 && *slot->state != *word) ==> !\result; */
 static ALWAYS_INLINE bool small_try_claim(const struct slot *slot, size_t *word)
 {
     /* With the hints and the second load, gcc keeps one copy of the word, and free needs no frame. */
@@ -99,9 +102,12 @@ static ALWAYS_INLINE bool small_try_claim(const struct slot *slot, size_t *word)
         store_relaxed(slot->state, (uint16_t)freed);
     } else {
         uint16_t live = (uint16_t)(freed + 1);
-        if (UNLIKELY(!compare_swap_acquire(slot->state, &live, (uint16_t)freed) ||
-                     !slot_is_unchanged(slot)))
+        if (UNLIKELY(!compare_swap_acquire(slot->state, &live, (uint16_t)freed)))
             return false;
+        if (UNLIKELY(!slot_is_unchanged(slot))) {
+            add_relaxed(slot->state, 1); /* which continues the release of its issue */
+            return false;
+        }
         freed = peek(slot->state);
     }
     ASSUME(freed <= UINT16_MAX);

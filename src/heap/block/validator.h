@@ -66,10 +66,11 @@ static ALWAYS_INLINE bool slot_find(uintptr_t address, struct slot *slot)
     return true;
 }
 
+//@ predicate is_current(struct slot *s) = s->unit->first_block == s->seen.first_block && s->unit->word == s->seen.word;
+
 /*@ requires unit: \valid_read(slot) && \valid_read(slot->unit);
     assigns \nothing;
-    ensures same: \result <==>
-        slot->unit->first_block == slot->seen.first_block && slot->unit->word == slot->seen.word; */
+    ensures same: \result <==> is_current(slot); */
 static ALWAYS_INLINE bool slot_is_unchanged(const struct slot *slot)
 {
     return load_relaxed(&slot->unit->first_block) == slot->seen.first_block &&

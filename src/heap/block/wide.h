@@ -78,18 +78,22 @@ static ALWAYS_INLINE uintptr_t wide_issue(const struct block *block, uint64_t ca
 NEVER_INLINE void wide_verify_seal(uintptr_t start);
 
 /* As in small_try_claim, the record may have come to describe other addresses before the swap, which
- * only acquires. */
+ * only acquires. The other block is then made live again. */
 static ALWAYS_INLINE bool wide_try_claim(const struct block *block)
 {
     uint64_t word = block->word;
-    if (is_single_threaded())
+    if (is_single_threaded()) {
         store_relaxed(wide_state(block), state_freed(word));
-    else if (!compare_swap_acquire(wide_state(block), &word, state_freed(word)) ||
-             round_down(block->start, PAGE_BYTES) != (block->tier == TIER_HUGE
-                                                          ? load_relaxed(&block->huge->first_page)
-                                                          : chunk_address(block->chunk)))
+        return true;
+    }
+    if (!compare_swap_acquire(wide_state(block), &word, state_freed(word)))
         return false;
-    return true;
+    if (round_down(block->start, PAGE_BYTES) == (block->tier == TIER_HUGE
+                                                     ? load_relaxed(&block->huge->first_page)
+                                                     : chunk_address(block->chunk)))
+        return true;
+    add_relaxed(wide_state(block), 1);
+    return false;
 }
 
 static ALWAYS_INLINE void wide_claim(const struct block *block)

@@ -15,25 +15,51 @@ enum {
     SHARED_MOST_CALLS = 48,
 };
 
+/*@ predicate has_sizes(struct bin *b) = b->depth <= DEPTH_MAX_BLOCKS && is_group_size(b->group_blocks);
+    logic integer least_of(struct bin *b) = b->depth + 2 * b->group_blocks - 1;
+    logic integer bytes_of(struct cache *c, integer index) = c->bins[index].limit * stride_in(index);
+    predicate has_limits(struct cache *c, integer index) = has_ledger && \valid(c) && 0 <= index < CACHE_BIN_COUNT &&
+        \base_addr(c) != \base_addr(config.ledger) && (c->bins[index].limit == 0 || bytes_of(c, index) <= c->limit_bytes) &&
+        c->limit_bytes <= INT64_MAX && (c->kind != CACHE_SHARED ==> c->limit_bytes <= config.ledger->cache_bytes <= INT64_MAX);
+    // The ledger's sum has moved with the cache's.
+    predicate is_accounted{A, B}(struct cache *c) = \at(config.ledger->cache_bytes, B) - \at(config.ledger->cache_bytes, A) ==
+        (\at(c->kind, A) == CACHE_SHARED ? 0 : \at(c->limit_bytes, B) - \at(c->limit_bytes, A)); */
+
+/*@ requires bin: \valid_read(bin) && has_sizes(bin);
+    assigns \nothing;
+    ensures least: \result == least_of(bin) && is_least_limit(\result); */
 static uint32_t least_limit(const struct bin *bin)
 {
     return limit_least(bin->depth, bin->group_blocks);
 }
 
 /* The shared caches, of which there are no more than arenas, stand outside the budget. */
+/*@ requires limit: has_limits(cache, index) && limit <= UINT16_MAX;
+    assigns THE_LIMIT(cache, index);
+    ensures set: cache->bins[index].limit == limit && is_accounted{Pre, Post}(cache);
+    ensures summed: cache->limit_bytes == \old(cache->limit_bytes - bytes_of(cache, index) + limit * stride_in(index)); */
 static void set_limit(struct cache *cache, uint32_t index, uint32_t limit)
 {
     struct bin *bin = &cache->bins[index];
-    size_t added_bytes = ((size_t)limit - bin->limit) * bin_stride(index);
-    if (added_bytes == 0)
+    size_t stride = bin_stride(index), old_bytes = bin->limit * stride, bytes = limit * stride;
+    //@ ghost lemma_product_order(limit, UINT16_MAX + 1, stride);
+    //@ ghost lemma_factor_order(0, bin->limit, stride);
+    if (limit == bin->limit)
         return;
     if (cache->kind != CACHE_SHARED)
-        add_relaxed(&config.ledger->cache_bytes, added_bytes);
-    store_relaxed(&cache->limit_bytes, cache->limit_bytes + added_bytes);
+        ledger_move(&config.ledger->cache_bytes, old_bytes, bytes);
+    store_relaxed(&cache->limit_bytes, cache->limit_bytes - old_bytes + bytes);
     bin->limit = (uint16_t)limit;
 }
 
 /* A bin opens whatever the budget says, so a spent budget slows no thread by much. */
+/*@ requires limits: has_limits(cache, index);
+    requires policy: 1 <= config.policy.quarantine_depth <= DEPTH_MAX_BLOCKS && is_group_size(config.policy.widest_group);
+    assigns THE_LIMIT(cache, index), cache->bins[index].depth, cache->bins[index].fill, cache->bins[index].group_blocks,
+            cache->bins[index].stride, cache->bins[index].reciprocal;
+    ensures open: \result == &cache->bins[index] && \result->limit != 0 && is_accounted{Pre, Post}(cache);
+    ensures holds_its_quarantine: \old(cache->bins[index].limit) == 0 ==>
+        has_sizes(\result) && \result->depth > 0 && \result->limit == least_of(\result); */
 static struct bin *open_bin(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];

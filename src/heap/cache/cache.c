@@ -20,6 +20,9 @@ void cache_restore(struct cache *cache)
 
 /* The gate comes first. A thread that waited for it in its section would hold up a pause, and
  * the pause would hold up the fork. */
+/*@ requires cache: has_ledger && \valid(cache);
+    assigns THE_SECTION(cache);
+    ensures inside: !cache->section.revoked && cache->section.busy; */
 static void enter_own_inside_gate(struct cache *cache)
 {
     if (!section_try_enter_unrevoked(&cache->section)) {

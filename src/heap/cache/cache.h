@@ -62,7 +62,8 @@ struct cache { // NOLINT(clang-analyzer-optin.performance.Padding)
 };
 
 /*@ predicate is_bin_of(struct cache *c, struct bin *b) = \valid(c) && \base_addr(b) == \base_addr(c) &&
-        \separated(b, &c->spare_groups, &c->random, &c->counts); */
+        \separated(b, &c->spare_groups, &c->random, &c->counts);
+    predicate is_entered(struct cache *c) = !c->section.revoked && (c->kind == CACHE_THREAD ==> c->section.busy); */
 
 /* The calling thread's, or NULL. */
 static inline struct cache *own_cache(void)
@@ -116,13 +117,29 @@ static ALWAYS_INLINE struct cache *cache_try_enter_own(void)
 }
 
 /* For the slow paths, which may take locks inside. */
+/*@ requires cache: has_ledger && \valid(cache);
+    assigns THE_SECTION(cache);
+    ensures inside: is_entered(cache); */
 void cache_enter(struct cache *cache);
+/*@ requires cache: has_ledger && \valid(cache);
+    assigns THE_SECTION(cache);
+    ensures inside: \result ==> is_entered(cache);
+    ensures else_as_it_was: !\result ==> cache->section.busy == \old(cache->section.busy); */
 bool cache_enter_unless_stuck(struct cache *cache); /* see base/gate.h */
+/*@ requires cache: \valid(cache);
+    assigns cache->section.busy;
+    ensures left: cache->kind == CACHE_THREAD ==> !cache->section.busy; */
 void cache_leave(struct cache *cache);
 
 /* Both need the cache's lock. No size is below a limit of 0, and no state word matches under a mask
  * of 0, so the fast paths need no test for a revoked cache. */
+/*@ requires cache: \valid(cache);
+    assigns cache->section.revoked, cache->section.state_mask, cache->section.size_limit, cache->revoked_ms;
+    ensures shut: cache->section.revoked && cache->section.state_mask == 0 && cache->section.size_limit == 0; */
 void cache_revoke(struct cache *cache);
+/*@ requires cache: has_ledger && \valid(cache);
+    assigns THE_SECTION(cache);
+    ensures open: !cache->section.revoked && (cache->is_quiet ==> cache->section.size_limit == 0); */
 void cache_restore(struct cache *cache);
 
 static ALWAYS_INLINE struct bin *bin_at(struct cache *cache, size_t offset_bytes)

@@ -3,6 +3,7 @@
 #include "heap/arena/arena_list.h"
 #include "heap/base/ledger.h"
 #include "heap/base/metadata.h"
+#include "heap/base/recent_log.h"
 #include "heap/cache/bins.h"
 
 enum {
@@ -159,6 +160,8 @@ void cache_destroy(struct cache *cache)
     heap_lock(&config.caches->lock);
     detach(cache);
     cache->counts = (struct counts){0};
+    if (cache->checked_calls != NULL)
+        memset(cache->checked_calls, 0, CACHE_BIN_COUNT * sizeof *cache->checked_calls);
     list_insert_after(&config.caches->lists, SPARE_LIST, cache->node);
     heap_unlock(&config.caches->lock);
 }

@@ -55,6 +55,9 @@ static bool try_lock(struct decay *decay)
 }
 
 /* A lap that is under way has passed some pages too early, so another must follow it. */
+/*@ requires decay: has_ledger && \valid(decay) && \base_addr(decay) != \base_addr(config.ledger);
+    assigns config.ledger->epoch, decay->laps_due, decay->due_ms;
+    ensures whole_lap_follows: decay->due_ms == 0 && decay->laps_due > \min(\old(decay->laps_due), 1); */
 static void begin_epochs(struct decay *decay, uint64_t count)
 {
     add_relaxed(&config.ledger->epoch, size_min(count, DECAY_AGE));
@@ -114,6 +117,10 @@ static size_t purge_anywhere(struct decay *decay, size_t bytes, enum purge_scope
     return purge.purged_pages * PAGE_BYTES;
 }
 
+/*@ requires decay: has_ledger && \valid(decay) && \base_addr(decay) != \base_addr(config.ledger) && \max(bytes, decay->epoch_ceiling_bytes) <= INT64_MAX;
+    assigns config.ledger->epoch, decay->laps_due, decay->due_ms, decay->ceiling_bytes, decay->epoch_ceiling_bytes;
+    ensures never_falls: decay->ceiling_bytes == \max(bytes, \old(decay->ceiling_bytes));
+    ensures ages_with_growth: bytes < decay->epoch_ceiling_bytes + \max(bytes / 32, EPOCH_MIN_GROWTH_BYTES); */
 static void raise_ceiling(struct decay *decay, size_t bytes)
 {
     if (bytes > load_relaxed(&decay->ceiling_bytes))

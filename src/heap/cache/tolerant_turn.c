@@ -31,6 +31,8 @@ static bool set_aside(const struct entry *entry, uint32_t stride)
     uint16_t word = load_relaxed((uint16_t *)entry->state);
     if (word == 0 || !set_aside_charge(stride))
         return false;
+    /* Without a canary it would be blamed for damage to the next slot. */
+    byte_store(entry->block + stride - state_detail(word), (uint8_t)entry->canary);
     store_release((uint16_t *)entry->state, (uint16_t)state_damaged(word, false));
     return true;
 }
@@ -39,11 +41,10 @@ void turn_tolerantly(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
     turn_for_malloc(cache, index);
-if (config.policy.check_freed == CHECK_FREED_NEVER ||
-        index >= CLASS_COUNT || !has_damage(bin))
+    if (config.policy.check_freed == CHECK_FREED_NEVER || index >= CLASS_COUNT || !has_damage(bin))
         return;
     if (is_logging_recent())
-log_ready_group(bin, index);
+        log_ready_group(bin, index);
     for (bin->stop = 0; bin_can_take(bin);) {
         struct entry entry = bin_take(bin);
         if (is_damaged(&entry, bin->stride) && set_aside(&entry, bin->stride))

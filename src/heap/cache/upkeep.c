@@ -16,6 +16,10 @@ enum {
 
 /* To lower the limit is always safe. To raise it must not undo a revocation, so that takes the lock,
  * which a section may only try. */
+/*@ requires cache: has_ledger && \valid(cache) && (cache->section.revoked ==> cache->section.size_limit == 0);
+    assigns THE_SECTION(cache), cache->is_quiet;
+    ensures stays_revoked: \old(cache->section.revoked) ==> cache->section.revoked && cache->section.size_limit == 0;
+    ensures slow: is_quiet && cache->kind == CACHE_THREAD ==> cache->section.size_limit == 0; */
 static void set_quiet(struct cache *cache, bool is_quiet)
 {
     if (is_quiet && cache->kind == CACHE_THREAD) {

@@ -12,6 +12,10 @@ enum {
 
 void chunk_verify_dirty(struct chunk chunk, size_t from, size_t bytes, uintptr_t block)
 {
+    /*@ loop invariant done: \at(from, Pre) <= from <= to &&
+            dirty_is_zeroed(chunk.segment, address_of(chunk) + \at(from, Pre), address_of(chunk) + from);
+        loop assigns from, length;
+        loop variant to - from; */
     for (size_t to = from + bytes, length; from < to; from += length) {
         length = bytes_in_page(from, to - from);
         if (chunk.segment->dirty[chunk.page + from / PAGE_BYTES] != PAGE_CLEAN)
@@ -40,7 +44,7 @@ uint32_t pages_purge(struct segment *segment, uint32_t page, uint32_t end, struc
         !discard_pages(page_address(segment, page), (end - page) * PAGE_BYTES);
     if (segment->zone->purge_refused)
         return 0;
-    memset(&segment->dirty[page], PAGE_CLEAN, end - page);
+    states_set(segment->dirty, page, end, PAGE_CLEAN);
     segment->zone->events[EVENT_PURGE]++;
     PROBE(purge, page_address(segment, page), (end - page) * PAGE_BYTES);
     footprint_refund(dirty * PAGE_BYTES);

@@ -14,6 +14,9 @@ enum {
     PAGES_PER_GLANCE = 256,
 };
 
+/*@ requires more: can_commit(segment) && segment->committed_pages <= pages <= SEGMENT_MAX_PAGES;
+    assigns THE_COMMITTED(segment);
+    ensures set: can_commit(segment) && segment->committed_pages == pages; */
 static void set_committed(struct segment *segment, uint32_t pages)
 {
     metadata_use((size_t)(pages - segment->committed_pages) * METADATA_BYTES_PER_PAGE);
@@ -52,6 +55,10 @@ void segment_unmap(struct segment *segment)
     metadata_zero(segment, sizeof *segment);
 }
 
+/*@ requires pages: can_commit(segment) && end_page <= SEGMENT_MAX_PAGES;
+    assigns THE_COMMITTED(segment);
+    ensures exact: can_commit(segment) &&
+        segment->committed_pages == \max(\old(segment->committed_pages), \result ? end_page : 0); */
 static bool commit_exactly(struct segment *segment, uint32_t end_page)
 {
     if (end_page <= segment->committed_pages)
@@ -73,6 +80,13 @@ bool segment_commit(struct segment *segment, uint32_t end_page)
 
 /* A gap is left uncommitted while the budget of mappings lasts. After that it joins the runs
  * beside it into one mapping, and takes a light guard if there is one to be had. */
+/*@ requires gap: can_commit(segment) && segment->committed_pages <= run_page <= SEGMENT_MAX_PAGES &&
+                  segment->reserved_page < run_page;
+    requires guard: guards_in_budget && segment->mapped_guards < UINT32_MAX &&
+                    may_drop(address_in(segment, segment->reserved_page), address_in(segment, run_page));
+    assigns THE_COMMITTED(segment), segment->mapped_guards, THE_GUARDS;
+    ensures passed: can_commit(segment) && (\result ==> segment->committed_pages == run_page);
+    ensures budget: guards_in_budget && has_drawn{Pre, Post}(segment->mapped_guards - \old(segment->mapped_guards)); */
 static bool close_gap(struct segment *segment, uint32_t run_page)
 {
     uint32_t gap_page = segment->reserved_page;
@@ -110,8 +124,14 @@ struct chunk segment_open_run(struct segment *segment, uint32_t pages, size_t mo
     return opened;
 }
 
+/*@ requires pages: \valid_read(segment) && page < end <= SEGMENT_MAX_PAGES;
+    assigns \nothing;
+    ensures inside: page <= \result < end; */
 static uint32_t skip_clean(const struct segment *segment, uint32_t page, uint32_t end)
 {
+    /*@ loop invariant inside: \at(page, Pre) <= page < end;
+        loop assigns page;
+        loop variant end - page; */
     while (end - page > PAGES_PER_GLANCE &&
            bytes_are_zero((uintptr_t)&segment->dirty[page], PAGES_PER_GLANCE))
         page += PAGES_PER_GLANCE;
@@ -121,6 +141,9 @@ static uint32_t skip_clean(const struct segment *segment, uint32_t page, uint32_
 uint32_t segment_count_dirty(const struct segment *segment, uint32_t page, uint32_t pages)
 {
     uint32_t count = 0;
+    /*@ loop invariant bounded: \at(page, Pre) <= page < end + PAGES_PER_GLANCE && count <= \min(page, end) - \at(page, Pre);
+        loop assigns page, count;
+        loop variant end - page; */
     for (uint32_t end = page + pages; page < end; page += PAGES_PER_GLANCE) {
         page = skip_clean(segment, page, end);
         count += states_count_dirty(&segment->dirty[page],
@@ -131,9 +154,13 @@ uint32_t segment_count_dirty(const struct segment *segment, uint32_t page, uint3
 
 void segment_stamp_dirty(struct segment *segment, uint32_t page, uint32_t pages)
 {
+    /*@ loop invariant bounded: \at(page, Pre) <= page < end + PAGES_PER_GLANCE;
+        loop invariant same_are_clean: \forall integer i; \at(page, Pre) <= i < end ==>
+            (segment->dirty[i] == PAGE_CLEAN <==> \at(segment->dirty[i], Pre) == PAGE_CLEAN);
+        loop assigns page, segment->dirty[\at(page, Pre) .. end - 1];
+        loop variant end - page; */
     for (uint32_t end = page + pages; page < end; page += PAGES_PER_GLANCE) {
         page = skip_clean(segment, page, end);
-        states_stamp(&segment->dirty[page], (uint32_t)size_min(end - page, PAGES_PER_GLANCE),
-                     stamp_now());
+        states_stamp(segment->dirty, page, size_min(end, page + PAGES_PER_GLANCE), stamp_now());
     }
 }

@@ -17,6 +17,9 @@
 /* The most that is purged at once. */
 #define SPAN_PAGES 512U
 
+/*@ requires ledger: has_ledger;
+    assigns \nothing;
+    ensures not_clean: \result != PAGE_CLEAN; */
 static inline uint8_t stamp_now(void)
 {
     return stamp_for(load_relaxed(&config.ledger->epoch));
@@ -62,16 +65,39 @@ struct chunk {
 
 #define NO_CHUNK ((struct chunk){NULL, 0})
 
+/*@ predicate is_mapped(struct segment *s) = \valid(s) && has_ledger && \base_addr(s) != \base_addr(config.ledger) &&
+        0 < s->base < ADDRESS_LIMIT && s->base % REGION_BYTES == 0;
+    logic integer address_in(struct segment *s, integer page) = s->base + page * PAGE_BYTES;
+    logic integer address_of(struct chunk c) = address_in(c.segment, c.page);
+    logic integer pages_of(struct chunk c) = c.segment->tiles.tags.head[c.page];
+    predicate is_tile(struct chunk c) =
+        is_mapped(c.segment) && tiled(&c.segment->tiles.tags) && is_chunk(&c.segment->tiles.tags, c.page);
+    predicate in_segment(integer page, integer pages) = 0 <= pages <= SEGMENT_MAX_PAGES - page;
+    predicate can_commit(struct segment *s) = is_mapped(s) && s->empty_pages <= s->committed_pages <= SEGMENT_MAX_PAGES &&
+        s->reserved_page <= SEGMENT_MAX_PAGES && s->reserved_page % (GUARD_BYTES / PAGE_BYTES) == 0;
+    // Whatever of a range lies on dirty pages is zero.
+    predicate dirty_is_zeroed(struct segment *s, integer start, integer end) =
+        start <= some_byte < end && s->dirty[(some_byte - s->base) / PAGE_BYTES] != PAGE_CLEAN ==> some_byte_is_zeroed; */
+
+/*@ requires page: is_mapped(segment) && page <= SEGMENT_MAX_PAGES;
+    assigns \nothing;
+    ensures address: \result == address_in(segment, page); */
 static inline uintptr_t page_address(const struct segment *segment, uint32_t page)
 {
     return load_relaxed(&segment->base) + page * PAGE_BYTES;
 }
 
+/*@ requires page: is_mapped(chunk.segment) && chunk.page <= SEGMENT_MAX_PAGES;
+    assigns \nothing;
+    ensures address: \result == address_of(chunk); */
 static inline uintptr_t chunk_address(struct chunk chunk)
 {
     return page_address(chunk.segment, chunk.page);
 }
 
+/*@ requires chunk: is_tile(chunk);
+    assigns \nothing;
+    ensures inside: 0 < \result == pages_of(chunk) && in_segment(chunk.page, \result); */
 static inline uint32_t chunk_pages(struct chunk chunk)
 {
     return tags_pages(&chunk.segment->tiles.tags, chunk.page);
@@ -131,11 +157,14 @@ static inline bool segment_is_mapped(const struct segment *segment)
 }
 
 /* Sets the segment's part of the ledger's empty_bytes. */
+/*@ requires segment: is_mapped(segment);
+    assigns segment->empty_pages, config.ledger->empty_bytes;
+    ensures set: segment->empty_pages == pages; */
 static inline void count_empty(struct segment *segment, uint32_t pages)
 {
     if (pages != segment->empty_pages)
-        add_relaxed(&config.ledger->empty_bytes,
-                    ((size_t)pages - segment->empty_pages) * PAGE_BYTES);
+        ledger_move(&config.ledger->empty_bytes, segment->empty_pages * PAGE_BYTES,
+                    pages * PAGE_BYTES);
     segment->empty_pages = pages;
 }
 
@@ -147,7 +176,19 @@ void segment_unmap(struct segment *segment);
 /* Cuts the next run from the reserved end, and returns it as a used chunk of `pages` to `most_pages`. */
 struct chunk segment_open_run(struct segment *segment, uint32_t pages, size_t most_pages);
 /* Makes every page of a run before `end_page` accessible. */
+/*@ requires run: can_commit(segment) && end_page <= segment->reserved_page;
+    assigns THE_COMMITTED(segment);
+    ensures run: can_commit(segment) && \old(segment->committed_pages) <= segment->committed_pages;
+    ensures accessible: \result ==> end_page <= segment->committed_pages;
+    ensures guard_stays: segment->committed_pages <= \max(segment->reserved_page, \old(segment->committed_pages)); */
 bool segment_commit(struct segment *segment, uint32_t end_page);
 
+/*@ requires pages: \valid_read(segment) && in_segment(page, pages);
+    assigns \nothing;
+    ensures bounded: \result <= pages; */
 uint32_t segment_count_dirty(const struct segment *segment, uint32_t page, uint32_t pages);
+/*@ requires pages: is_mapped(segment) && in_segment(page, pages);
+    assigns segment->dirty[page .. page + pages - 1];
+    ensures same_are_clean: \forall integer i; page <= i < page + pages ==>
+        (segment->dirty[i] == PAGE_CLEAN <==> \old(segment->dirty[i]) == PAGE_CLEAN); */
 void segment_stamp_dirty(struct segment *segment, uint32_t page, uint32_t pages);

@@ -9,6 +9,8 @@ aes_block keyed_by_aes(uint64_t value);
 //@ assigns \nothing;
 uint64_t canary_for(uintptr_t block);
 
+//@ assigns \nothing;
+uint64_t random_at(uint64_t counter);
 /*@ requires stream: \valid(stream);
     assigns *stream; */
 uint64_t random_next(uint64_t *stream);
