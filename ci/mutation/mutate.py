@@ -85,7 +85,7 @@ def try_mutant(bench: Bench, mutant: Mutant, methods: list[str]) -> Catches:
 
 
 def print_row(name: str, cells: list[str]) -> None:
-    print((f"{name:36}" + "".join(f"{cell:26}" for cell in cells)).rstrip(), flush=True)
+    print((f"{name:44}" + "".join(f"{cell:26}" for cell in cells)).rstrip(), flush=True)
 
 
 def applies(method: str, mutant: Mutant) -> bool:

@@ -259,8 +259,14 @@ void sys_watch_faults(explain_function *explain)
     (void)explain;
 }
 
-void sys_block_write_signals(void)
+uint64_t sys_block_write_signals(void)
 {
+    return 0;
+}
+
+void sys_unblock_signals(uint64_t signals, bool discards_pending)
+{
+    (void)signals, (void)discards_pending;
 }
 
 void sys_interrupt_threads(void)

@@ -5,6 +5,7 @@
 #include "rules.h"
 #include "session.h"
 #include "store_buffers.h"
+#include "survey.h"
 #include "threads.h"
 
 #include "api/start.h"
@@ -133,9 +134,31 @@ static void run_exit_thread(const struct step *step)
     on_cells(step, 1, step->detail % 4 == 1 ? release : replace);
 }
 
+/* Taken before a call, to tell after it whether the model and the heap can be compared. */
+struct watch {
+    unsigned steps_begun;
+    bool was_alone;
+};
+
+static struct watch start_watch(void)
+{
+    return (struct watch){shared_get(model.steps_begun),
+                          !threads_run_freely && shared_get(model.steps_running) == 1};
+}
+
+static bool ran_alone(struct watch watch)
+{
+    return watch.was_alone && shared_get(model.steps_begun) == watch.steps_begun &&
+           !model.has_lost_threads;
+}
+
 static void run_trim(const struct step *step)
 {
+    struct watch watch = start_watch();
+    unsigned refusals = actor->refusals;
     fuzzed_malloc_trim(step->size);
+    if (ran_alone(watch) && actor->refusals == refusals)
+        survey_expect_trimmed();
 }
 
 bool operation_chores(unsigned most_rounds)
@@ -179,24 +202,6 @@ static void run_check_heap(const struct step *step)
         operation_patrol_step();
     else if (load_acquire(&startup.is_done))
         patrol_at_exit();
-}
-
-/* Taken before a call, to tell after it whether the model and the heap can be compared. */
-struct watch {
-    unsigned steps_begun;
-    bool was_alone;
-};
-
-static struct watch start_watch(void)
-{
-    return (struct watch){shared_get(model.steps_begun),
-                          !threads_run_freely && shared_get(model.steps_running) == 1};
-}
-
-static bool ran_alone(struct watch watch)
-{
-    return watch.was_alone && shared_get(model.steps_begun) == watch.steps_begun &&
-           !model.has_lost_threads;
 }
 
 static void run_tune(const struct step *step)

@@ -154,6 +154,8 @@ static struct step decode_step(const struct input_step *raw, unsigned thread_cou
         .does_chores = version >= 3 && operation == OP_pass_time && raw->variant >= 192,
         .keeps_from_child = version >= 5 && operation == OP_inspect && raw->detail / 2 % 4 == 3,
         .frees_as_left = version >= 5 && raw->fault % 32 == 0,
+        .flips_one_bit = version >= 5 && raw->size_step >= 192,
+        .checks_recent = version >= 5 && raw->size_step / 64 == 2,
         .warm_ups = version >= 3 && operation > OP_racing_free && raw->count >= WARM_UP_BIT
                         ? raw->count - WARM_UP_BIT
                         : 0,

@@ -9,7 +9,7 @@
  * the top three bits of `quirks`, which version 1 ignores. Version 3 delays stores by the next two,
  * and adds the bugs after `stray_access`, warm-ups to bugs, the patrol to `check_heap`, chores to
  * `pass_time`, and sweeps. Version 4 adds `late_write`. Version 5 adds the bugs after that, keeps
- * blocks from a child, and frees them as the program has left them. All are read. */
+ * blocks from a child, frees them as the program has left them, and may flip one bit of a seal. All are read. */
 #define FORMAT_VERSION 5
 
 #define SWEEP_BIT 128U   /* of `threads` */
@@ -107,7 +107,9 @@ struct step {
     bool keeps_from_child; /* inspect does that to a wide block */
     bool
         frees_as_left; /* a block stays protected or kept from a child, where glibc forgives that */
-    unsigned warm_ups; /* blocks like a bug's victim that are allocated and freed first */
+    bool flips_one_bit; /* of a seal's first byte, in the place of a likely stray value */
+    bool checks_recent; /* in a bug's first run too */
+    unsigned warm_ups;  /* blocks like a bug's victim that are allocated and freed first */
     uint8_t detail;
     unsigned pause_at;    /* the schedule point, from 1, at which it lets later steps go first */
     unsigned pause_for;   /* how many of them */

@@ -203,8 +203,11 @@ void survey_check(bool insists)
         add_zone(&totals, &arena->large);
         EXPECT(arena->unsorted.bytes == totals.unsorted * PAGE_BYTES);
     }
-    for (const struct huge *huge = config.huge->all; huge != NULL; huge = huge->next_all)
+    for (const struct huge *huge = config.huge->all; huge != NULL; huge = huge->next_all) {
         totals.footprint += huge->body_bytes / PAGE_BYTES;
+        EXPECT(huge->body_bytes == 0 ||
+               (huge->start < huge->body && huge_end(huge) < huge->start + huge->reserved_bytes));
+    }
     size_t arenas =
         session.options.arenas != 0 ? session.options.arenas : session.program.cpu_count;
     EXPECT(arena_count() <= size_max(arenas, survey.tuned_arenas));
@@ -213,6 +216,31 @@ void survey_check(bool insists)
     EXPECT(ledger->idle_bytes == totals.idle * PAGE_BYTES);
     EXPECT(ledger->footprint_bytes ==
            (totals.footprint + totals.idle) * PAGE_BYTES + ledger->metadata_bytes);
+}
+
+static void expect_segment_trimmed(struct segment *segment)
+{
+    for (struct chunk chunk = {segment, 0}; chunk.page < segment->tiles.tags.page_count;
+         chunk.page += chunk_pages(chunk)) {
+        if (chunk_is_free(chunk))
+            EXPECT(count_dirty(segment, chunk.page, chunk.page + chunk_pages(chunk)) == 0);
+        for (uint32_t index = 0; chunk_is_slab(chunk) && index < chunk_pages(chunk); index++)
+            EXPECT(segment->dirty[chunk.page + index] == PAGE_CLEAN ||
+                   !slab_page_is_free(slab_of(chunk_address(chunk)), index));
+    }
+}
+
+void survey_expect_trimmed(void)
+{
+    if (!startup.is_done || !are_others_still() || survey.has_refused_purge ||
+        session.options.sweep || session.program.page_bytes != PAGE_BYTES)
+        return;
+    for (uint32_t index = 0; index < 2 * arena_count(); index++) {
+        const struct arena *arena = arena_at(index / 2);
+        const struct zone *zone = index % 2 == 0 ? &arena->slabs.zone : &arena->large;
+        for (uint32_t number = 0; number < zone->segment_count; number++)
+            expect_segment_trimmed(zone_segment(zone, number));
+    }
 }
 
 void survey_reset(void)

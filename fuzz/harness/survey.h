@@ -21,4 +21,6 @@ void survey_note_metadata(size_t bytes);
  * a step, and unless it is to insist, while neither they nor the mappings have changed. */
 void survey_check(bool insists);
 
+/* After a trim that ran alone, no page without a block is dirty. */
+void survey_expect_trimmed(void);
 void survey_reset(void);

@@ -462,7 +462,8 @@ static void break_seal(const char *kind, uintptr_t address, bool is_first_byte)
     static const uint8_t strays[] = {0, 'a', 0x7f, 0xff};
     only_if(session.options.canary && memory_is_readable(address));
     uint8_t *byte = (uint8_t *)address;
-    *byte = is_first_byte ? strays[bug.step->form % LENGTH(strays)] : *byte ^ 1;
+    *byte = is_first_byte && !bug.step->flips_one_bit ? strays[bug.step->form % LENGTH(strays)]
+                                                      : *byte ^ 1;
     only_if(!looks_discarded() ||
             (session.program.page_faults == FAULTS_NEVER && bug.victim.size < 120 << 10));
     bug.expected_kind = kind;
@@ -588,10 +589,11 @@ static void plant_stray_access(const struct step *step)
     finding("no guard within %zu bytes of a block", reach);
 }
 
-/* In the second run, this check may take the patrol's place. It runs first before the victim is allocated. */
+/* This check may take the patrol's place. It runs first before the victim is allocated. */
 static bool checks_recent(void)
 {
-    return bug.is_logged && bug.step->form % 2 == 0 && !session.options.sweep &&
+    return (bug.is_logged || bug.step->checks_recent) && bug.step->form % 2 == 0 &&
+           !session.options.sweep &&
            (bug.step->operation == OP_unfreed_overflow || bug.step->operation == OP_unreused_write);
 }
 
@@ -868,7 +870,8 @@ static void run_bug(const struct step *step)
     actor->step = NULL;
     if (step->warm_ups > 0)
         warm_up(step);
-    if (checks_recent())
+    /* The first call only makes the log, and the second notes the bins' counts. */
+    for (int call = 0; call < 2 && checks_recent(); call++)
         redoubt_check_recent();
     EXPECT(fuzzed_malloc(SIZE_MAX) == NULL);
     take_victim(step, step->operation == OP_stray_access || step->warm_ups > 0 || checks_recent());
