@@ -19,6 +19,8 @@ from random_mutants import draw_mutants
 
 METHODS = ("proofs", "exploring", "fuzzing", "tests")
 LEAST_PERCENTS = {"proofs": 100, "exploring": 100, "fuzzing": 90}
+# A share means little if the list can shrink unseen.
+LEAST_BUGS = 271
 
 Catches = dict[str, str | None]
 
@@ -179,6 +181,8 @@ def main() -> int:
         return 0
     verify(mutants)
     if arguments.verify:
+        if not is_random and len(known) < LEAST_BUGS:
+            raise MutationError(f"mutants.toml has {len(known)} bugs, not {LEAST_BUGS} or more")
         print(f"all {len(mutants)} edits apply")
         return 0
     methods = [method for method in METHODS if method in (arguments.method or METHODS)]
