@@ -31,7 +31,7 @@ habit_tests(slow_caller 200:32 100000:32 OPTIONS decay_ms=400 PRESETS default)
 habit_tests(longest_purge 1200:40 100000:40 OPTIONS decay_ms=400 PRESETS default)
 
 # docs/performance.md says why these cost `strict` more.
-habit_tests(idle_threads 50:16 200:20 OPTIONS arenas=2 PRESETS fast default)
+habit_tests(idle_threads 50:18 200:24 OPTIONS arenas=2 PRESETS fast default)
 habit_tests(idle_threads 100:32 400:40 OPTIONS arenas=8 PRESETS fast default)
 habit_tests(idle_threads 400:120 OPTIONS arenas=8 PRESETS strict)
 habit_tests(new_threads 500:16 PRESETS fast default)

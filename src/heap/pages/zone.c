@@ -200,7 +200,8 @@ static struct chunk take(struct zone *taker, struct zone *zone, uint32_t pages,
         chunk = node_chunk(zone, (uint32_t)zone->free.top);
         zone->events[EVENT_TOP_HIT]++;
     }
-    bool scatters = config.policy.scatters && !taker->is_for_slabs;
+    /* Slabs lend pages only when addresses have run out, and gaps would waste a quarter of them. */
+    bool scatters = config.policy.scatters && !taker->is_for_slabs && !zone->is_for_slabs;
     /* A segment is aligned to its size, so aligning the page aligns the address. */
     uint32_t lead_pages = chunk_pages(chunk) < padded_pages
                               ? 0
