@@ -78,12 +78,17 @@ def check_baseline(bench: Bench, mutants: list[Mutant], methods: list[str]) -> N
 def try_mutant(bench: Bench, mutant: Mutant, methods: list[str]) -> Catches:
     runs = {
         "proofs": lambda: bench.proofs(mutant),
-        "exploring": lambda: bench.exploring() if mutant.is_explored else None,
+        "exploring": bench.exploring,
         "fuzzing": lambda: bench.replaying(mutant) or bench.searching(),
         "tests": bench.tests,
     }
+    catches: Catches = {}
     with bench.planted(mutant):
-        return {method: runs[method]() for method in methods}
+        for method in methods:
+            # The tests take the longest, and have only to catch what the other methods miss.
+            if applies(method, mutant) and not (method == "tests" and any(catches.values())):
+                catches[method] = runs[method]()
+    return catches
 
 
 def print_row(name: str, cells: list[str]) -> None:
@@ -94,16 +99,14 @@ def applies(method: str, mutant: Mutant) -> bool:
     return {"proofs": mutant.is_pure, "exploring": mutant.is_explored}.get(method, True)
 
 
-def describe(mutant: Mutant, method: str, catch: str | None) -> str:
-    if catch is not None:
-        return catch
-    return "MISSED" if applies(method, mutant) else "-"
+def describe(catches: Catches, method: str) -> str:
+    return catches.get(method, "-") or "MISSED"
 
 
 def summarise(results: dict[Mutant, Catches], methods: list[str]) -> bool:
     is_enough = len(methods) < len(METHODS) or all(any(c.values()) for c in results.values())
     for method in methods:
-        tried = [c for mutant, c in results.items() if applies(method, mutant)]
+        tried = [catches for catches in results.values() if method in catches]
         caught = sum(catches[method] is not None for catches in tried)
         print(f"{method} caught {caught} of {len(tried)}")
         is_enough &= 100 * caught >= LEAST_PERCENTS.get(method, 0) * len(tried)
@@ -115,7 +118,7 @@ def run_chosen(bench: Bench, mutants: list[Mutant], methods: list[str], keeps: b
     results = {}
     for mutant in mutants:
         catches = results[mutant] = try_mutant(bench, mutant, methods)
-        print_row(mutant.name, [describe(mutant, method, catches[method]) for method in methods])
+        print_row(mutant.name, [describe(catches, method) for method in methods])
         if keeps and (catch := catches.get("fuzzing")) and catch.endswith(" search"):
             bench.keep_finding(catch, mutant.name)
     return summarise(results, methods)
