@@ -77,11 +77,12 @@ static void run_reallocate(const struct step *step)
 static void run_churn(const struct step *step)
 {
     unsigned mishaps = actor->refusals + actor->interruptions;
-    uint64_t allocations = shared_get(model.allocations);
+    uint64_t allocations = shared_get(model.allocations), start_ms = sys_now_ms(NULL);
     on_cells(step, 0, replace);
-    if (shared_get(model.allocations) - allocations >= BUSY_ROUNDS && step->size_step == 0 &&
-        step->allocator == BY_malloc && actor->refusals + actor->interruptions == mishaps)
-        rules_expect_own_bin(own_cache(), &model.cells[step->cell].block);
+    uint64_t rounds = shared_get(model.allocations) - allocations;
+    if (rounds >= BUSY_ROUNDS && step->size_step == 0 && step->allocator == BY_malloc &&
+        actor->refusals + actor->interruptions == mishaps)
+        rules_after_churn(own_cache(), &model.cells[step->cell].block, rounds, start_ms);
 }
 
 static void run_inspect(const struct step *step)

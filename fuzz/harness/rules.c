@@ -39,6 +39,8 @@
 #define FOOTPRINT_OVERHEAD_BYTES (512 * KIB)
 #define ADDRESS_OVERHEAD_BYTES (8 * MIB)
 #define MAX_TRIED_LIMIT_BYTES (256 * MIB)
+/* Between two ticks, with a group at each end and the calls that a shared cache serves. */
+#define TICK_MOST_ROUNDS (1024U + 2 * 64 + 48)
 
 /* A large block that a call may give up. */
 struct wiping {
@@ -562,13 +564,16 @@ void rules_after_release(const struct before *before, const struct held *block)
     expect_allowance_kept(before, may_be_cached(block->size));
 }
 
-/* A busy thread leaves its arena's shared cache, and so its lock. */
-void rules_expect_own_bin(const struct cache *cache, const struct held *block)
+/* A busy thread leaves its arena's shared cache, and so its lock. Its ticks must come from the fast path too. */
+void rules_after_churn(const struct cache *cache, const struct held *block, uint64_t rounds,
+                       uint64_t start_ms)
 {
     struct slot slot;
-    if (can_look() && cache != NULL && session.options.guard_sample == 0 &&
-        session.options.limit == 0 && slot_find(block->address, &slot))
-        EXPECT(cache->bins[slot_class(&slot)].limit != 0);
+    if (!can_look() || cache == NULL || session.options.guard_sample != 0 ||
+        session.options.limit != 0 || !slot_find(block->address, &slot))
+        return;
+    EXPECT(cache->bins[slot_class(&slot)].limit != 0);
+    EXPECT(rounds < TICK_MOST_ROUNDS || cache->last_tick_ms >= start_ms);
 }
 
 void rules_after_refusal(void)

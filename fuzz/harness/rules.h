@@ -44,7 +44,8 @@ void rules_after_refusal(void);
 bool rules_can_read_freed(const struct before *before);
 
 /* After a thread has had many blocks like this from malloc and freed them, undisturbed. */
-void rules_expect_own_bin(const struct cache *cache, const struct held *block);
+void rules_after_churn(const struct cache *cache, const struct held *block, uint64_t rounds,
+                       uint64_t start_ms);
 
 /* Around mallopt. The second is for a call that took effect, with no other step beside it. */
 void rules_before_tuning(int parameter, int value);
