@@ -74,8 +74,10 @@ static struct tally *own_tally(void)
     return &tallies[actor->index];
 }
 
+/* The heap's last load may have missed a store, which is then still out of memory. */
 static bool can_look(void)
 {
+    store_buffers_settle();
     return !threads_run_freely && startup.is_done;
 }
 

@@ -5,6 +5,7 @@
 
 #include "fakes.h"
 #include "session.h"
+#include "store_buffers.h"
 #include "threads.h"
 
 #include "api/start.h"
@@ -69,6 +70,7 @@ UNCHECKED static void mark(struct patch *patch, uintptr_t start, uintptr_t end, 
 
 void survey_note_written(uintptr_t start, size_t bytes)
 {
+    store_buffers_settle();
     const struct region *region = threads_run_freely || bytes == 0 ? NULL : region_of(start);
     if (region == NULL || region->is_huge)
         return;
@@ -232,6 +234,7 @@ static void expect_segment_trimmed(struct segment *segment)
 
 void survey_expect_trimmed(void)
 {
+    store_buffers_settle();
     if (!startup.is_done || !are_others_still() || survey.has_refused_purge ||
         session.options.sweep || session.program.page_bytes != PAGE_BYTES)
         return;
