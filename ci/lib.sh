@@ -42,6 +42,16 @@ unpack() {
         die "cannot download the Debian package $1; try apt-get update"
 }
 
+# What the whole test suite needs.
+need_for_tests() {
+    need cmake make gcc g++ libc6-dev libcmocka-dev git python3 perl lua5.4 sqlite3 redis-server \
+        redis-tools binutils google-perftools gdb clang libc++-dev libc++abi-dev dpkg-dev file \
+        mandoc pkgconf faketime torsocks php-cli php-mbstring php-xml libclang-rt-dev golang-go procps \
+        nginx-light valgrind strace systemd libseccomp2 libcap2-bin util-linux afl++
+    command -v promtool >/dev/null || unpack prometheus
+    PATH+=:$build_root/packages/prometheus/usr/bin
+}
+
 # build NAME [CMAKE_OPTION...]: configures and builds $build_root/NAME, quietly unless it fails.
 build() {
     local directory=$build_root/$1

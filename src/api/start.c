@@ -68,6 +68,13 @@ static bool start_locked(void)
     return true;
 }
 
+/* clang takes two names for two functions, unless it cannot see one. */
+static bool is_malloc_ours(void)
+{
+    void *(*volatile bound)(size_t) = malloc;
+    return bound == own_malloc;
+}
+
 /* A sanitizer wraps libc's functions, and calls malloc before the wrappers work. */
 static void refuse_sanitizer(void)
 {
@@ -79,7 +86,7 @@ static void refuse_sanitizer(void)
 
 bool start_now(void)
 {
-    if (sys_has_sanitizer() && malloc == own_malloc)
+    if (sys_has_sanitizer() && is_malloc_ours())
         refuse_sanitizer();
     lock_take(&startup.lock);
     bool is_first = !load_relaxed(&startup.is_done) && start_locked(); /* the lock orders it */
@@ -102,13 +109,13 @@ bool is_second_copy(void)
 
 bool start_unless_unused(void)
 {
-    return (!sys_has_sanitizer() || malloc == own_malloc) && !is_second_copy() && ensure_started();
+    return (!sys_has_sanitizer() || is_malloc_ours()) && !is_second_copy() && ensure_started();
 }
 
 /* A program that is not position-independent may have an address of its own for our malloc. */
 static const char *find_shadow(void)
 {
-    if (malloc == own_malloc)
+    if (is_malloc_ours())
         return NULL;
     struct module first = module_defining("malloc");
     if (first.segment_count == 0) /* a static program */

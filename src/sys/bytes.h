@@ -71,5 +71,6 @@ static inline void bytes_clear(uintptr_t start, size_t length)
  * take two. It changes nothing, so the evidence of a stray write stays. */
 static inline void bytes_touch(uintptr_t place)
 {
-    __atomic_fetch_or((volatile uint8_t *)place, 0, __ATOMIC_RELAXED);
+    volatile uint8_t zero = 0; /* clang makes a mere load of an update that it sees to be idle */
+    __atomic_fetch_or((volatile uint8_t *)place, zero, __ATOMIC_RELAXED);
 }

@@ -35,7 +35,7 @@ expect 134 'overflow in free' "$build/redoubt" ./alone late
 "${cc[@]}" -shared -fPIC "$tests/later_wrapper.c" -o wrapper.so
 expect 0 '^wrapped fits$' env "LD_PRELOAD=$bounds:$scratch/wrapper.so" ./alone
 
-"${cc[@]}" -shared -fPIC -Wl,-z,now,-z,initfirst "$tests/early_library.c" -o libearly.so
+"${cc[@]}" -shared -fPIC -fno-plt -Wl,-z,now,-z,initfirst "$tests/early_library.c" -o libearly.so
 "${cc[@]}" "$tests/subject.c" "${link[@]}" -L. -learly -o early
 expect 0 'bbefore1fits$' env "LD_PRELOAD=$bounds" ./early
 expect 134 'overflow in memcpy: .*block size 5000' env "LD_PRELOAD=$bounds" ./early early

@@ -5,7 +5,7 @@ function(diagnosed_program name source)
     target_compile_definitions(${name} PRIVATE _GNU_SOURCE)
     # As programs ship, except that the bugs and their frames must survive the optimiser.
     target_compile_options(${name} PRIVATE -O2 -g -fomit-frame-pointer -fno-optimize-sibling-calls
-        -fno-builtin -U_FORTIFY_SOURCE -w)
+        -fno-unroll-loops -fno-builtin -U_FORTIFY_SOURCE -w)
     target_link_libraries(${name} PRIVATE ${ARGN} -pthread)
 endfunction()
 
@@ -40,7 +40,7 @@ target_compile_definitions(service_exported PRIVATE BUILT_IN="preset=fast")
 diagnosed_program(service_own_malloc service.c)
 target_compile_definitions(service_own_malloc PRIVATE OWN_MALLOC)
 
-set(REDOUBT_PROMTOOL promtool CACHE STRING "The command that checks metrics")
+find_program(REDOUBT_PROMTOOL promtool)
 
 function(add_python_tests script)
     foreach(group ${ARGN})

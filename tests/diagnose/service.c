@@ -18,6 +18,9 @@
 #ifdef __GLIBC__
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#else
+#define M_TRIM_THRESHOLD (-1)
+int mallopt(int parameter, int value);
 #endif
 
 #ifdef BUILT_IN

@@ -81,11 +81,13 @@ void every_offset(void)
 /* Frees enough for several sweeps. */
 static bool comes_back(struct stale stale)
 {
+    volatile uintptr_t inverted =
+        stale.inverted; /* or its negation, a pointer, stays in a register */
     scrub();
     for (uint64_t sweeps = heap_stats().sweeps; heap_stats().sweeps < sweeps + 6;) {
         for (size_t i = 0; i < 1 + 100000 / (stale.size + 100); i++) {
             struct stale next = make_stale(stale.size, NULL, 0);
-            if (next.inverted - stale.inverted + stale.size <= 2 * stale.size)
+            if (next.inverted - inverted + stale.size <= 2 * stale.size)
                 return true;
         }
     }
