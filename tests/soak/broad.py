@@ -12,7 +12,7 @@ from software import unprivileged
 DATA = Path(__file__).resolve().parent / "inputs/broad"
 SHARED_INPUTS = DATA.parents[2] / "programs/inputs"
 SAMPLE_PACKAGES = ["ffmpeg", "ghostscript", "groff", "fonts-dejavu-core", "perl"]
-DESKTOP_PACKAGES = ["xvfb", "xauth", "xdotool", "openbox", "x11-apps"]
+DESKTOP_PACKAGES = ["xvfb", "xauth", "xdotool", "openbox", "wmctrl", "x11-apps"]
 TIMEOUT_SECONDS = 120
 # Unlike runner.GLIBC, preloads nothing: libc would then come before a wrapper's library.
 GLIBC = Allocator("glibc", "")

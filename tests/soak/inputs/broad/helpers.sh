@@ -75,7 +75,7 @@ enter() {
 # close: prints the window's title and size, and closes it. The program must then exit with 0.
 close() {
     xdotool getactivewindow getwindowname getwindowgeometry | grep -v '^Window [0-9]'
-    xdotool key alt+F4
+    wmctrl -c :ACTIVE: # the window manager may miss a first key
     wait "$application"
 }
 
