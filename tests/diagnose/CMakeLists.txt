@@ -6,7 +6,7 @@ function(diagnosed_program name source)
     # As programs ship, except that the bugs and their frames must survive the optimiser.
     target_compile_options(${name} PRIVATE -O2 -g -fomit-frame-pointer -fno-optimize-sibling-calls
         -fno-unroll-loops -fno-builtin -U_FORTIFY_SOURCE -w)
-    target_link_libraries(${name} PRIVATE ${ARGN} -pthread)
+    target_link_libraries(${name} PRIVATE ${ARGN} -pthread -Wl,--build-id)
 endfunction()
 
 diagnosed_program(observers observers.c redoubt)
@@ -54,10 +54,11 @@ endfunction()
 
 add_python_tests(diagnose Guide Reports Guards Runtimes Profile Statistics Descriptors Limit Symbolize
     Probes Together Options)
-add_python_tests(operate Inspect Check Background BuiltIn Delivery Handlers Servers)
+add_python_tests(operate Inspect Background BuiltIn Delivery Handlers)
 set_tests_properties(diagnose.runtimes PROPERTIES LABELS nightly)
 
-if(ON_GLIBC) # musl-gcc has neither a C++ runtime nor sanitizers
+if(ON_GLIBC) # musl-gcc has neither a C++ runtime nor sanitizers, and the host's programs need glibc
+    add_python_tests(operate Check Servers)
     enable_language(CXX)
     diagnosed_program(leaky leaky.c ${CMAKE_DL_LIBS})
     diagnosed_program(leaky_sanitized leaky.c ${CMAKE_DL_LIBS} -fsanitize=leak)

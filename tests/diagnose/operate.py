@@ -104,7 +104,7 @@ class Inspect(Running):
         _, pid = self.waiting(SERVICE, "wait")
         self.assertIn("): it is not loaded\n", self.inspect(pid, status=1).stdout)
         _, pid = self.waiting("env", f"LD_PRELOAD=libc.so.6 {LIBRARY}", SERVICE, "wait")
-        self.assertRegex(self.facts(pid, 1)["reason"], r"malloc of /.*/libc.so.6 comes first")
+        self.assertRegex(self.facts(pid, 1)["reason"], r"malloc of /.*/(libc.so.6|ld-musl.*) comes first")
         process, pid = self.waiting(LAUNCHER, PROGRAMS / "service_own_malloc", "wait")
         self.assertIn("the program itself comes first", self.inspect(pid, status=1).stdout)
         self.assertIn("service_own_malloc: warning: its malloc", process.stderr.readline())
@@ -329,7 +329,10 @@ class Background(Running):
 
         eventually(is_still)
         mask = int(re.search(r"SigBlk:\s*(\w+)", (thread / "status").read_text())[1], 16)
-        for number in signal.valid_signals() - {signal.SIGKILL, signal.SIGSTOP}:
+        unblockable = {signal.SIGKILL, signal.SIGSTOP}
+        if "ld-musl" in (thread / "maps").read_text():
+            unblockable.add(signal.SIGRTMIN)  # glibc's first is musl's own
+        for number in signal.valid_signals() - unblockable:
             self.assertTrue(mask >> (number - 1) & 1, number)
 
     def test_patrol_of_an_idle_program(self):

@@ -18,9 +18,14 @@
 #ifdef __GLIBC__
 #include <linux/filter.h>
 #include <linux/seccomp.h>
-#else
+#else /* musl lacks these, so they come from the preload */
 #define M_TRIM_THRESHOLD (-1)
-int mallopt(int parameter, int value);
+struct mallinfo2 {
+    size_t arena, ordblks, smblks, hblks, hblkhd, usmblks, fsmblks, uordblks, fordblks, keepcost;
+};
+__attribute__((weak)) struct mallinfo2 mallinfo2(void);
+__attribute__((weak)) int mallopt(int parameter, int value);
+__attribute__((weak)) int malloc_trim(size_t pad);
 #endif
 
 #ifdef BUILT_IN
@@ -249,6 +254,11 @@ static void report_crash_late(int number)
     signal(number, SIG_DFL);
     sem_post(&crashed);
     usleep(300000);
+#ifndef __GLIBC__ /* musl's fork and exit wait for a thread that is in exit */
+    allocate_in_every_way();
+    dprintf(STDOUT_FILENO, "crash reported\n");
+    _exit(42);
+#endif
     report_crash(number);
 }
 

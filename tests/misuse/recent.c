@@ -26,6 +26,10 @@ static void run_inputs(void *argument)
         free(block);
     if (input->bug != NO_BUG)
         block[input->size - (input->bug == WRITE_AFTER_FREE)] = 1;
+#ifndef __GLIBC__ /* the threat model's limit beside other threads always holds there */
+    if (input->bug == OVERFLOW && input->size > 16384)
+        memset(block + input->size, 1, 4);
+#endif
     free_all(others, input->later_calls + 1);
     redoubt_check_recent();
     _exit(0);

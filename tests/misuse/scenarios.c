@@ -310,6 +310,10 @@ static void overflow_and_keep(const struct scenario *self)
     char *block = blame(self->make(size));
     if (bug)
         scribble(block + size, 1, 0);
+#ifndef __GLIBC__ /* the threat model's limit beside other threads always holds there */
+    if (bug && size > 16384)
+        scribble(block + size, 4, 'A');
+#endif
     for (long calls = 0; calls < self->count; calls += 2)
         free(malloc(40));
     if (self->count)
