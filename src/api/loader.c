@@ -74,7 +74,8 @@ void loader_redirect(void)
     uintptr_t start = loader.base + data->p_vaddr, end = start + data->p_memsz;
     uintptr_t first_page = round_down(start, config.policy.system_page_bytes);
     size_t sealed_bytes = round_down(end, config.policy.system_page_bytes) - first_page;
-    if (module_segment(&loader, start)->p_align < config.policy.system_page_bytes ||
+    if ((loader.base | module_segment(&loader, start)->p_align) % config.policy.system_page_bytes !=
+            0 ||
         !sys_protect(first_page, sealed_bytes, ACCESS_WRITE))
         return;
     for (enum function function = 0; function < FUNCTION_COUNT; function++) {

@@ -106,7 +106,8 @@ class Inspect(Running):
         _, pid = self.waiting("env", f"LD_PRELOAD=libc.so.6 {LIBRARY}", SERVICE, "wait")
         self.assertRegex(self.facts(pid, 1)["reason"], r"malloc of /.*/(libc.so.6|ld-musl.*) comes first")
         process, pid = self.waiting(LAUNCHER, PROGRAMS / "service_own_malloc", "wait")
-        self.assertIn("the program itself comes first", self.inspect(pid, status=1).stdout)
+        reason = self.inspect(pid, status=1).stdout  # musl's loader gives the program a name
+        self.assertRegex(reason, "(the program itself|/service_own_malloc) comes first")
         self.assertIn("service_own_malloc: warning: its malloc", process.stderr.readline())
 
     def test_static_program_and_launcher(self):
@@ -330,7 +331,7 @@ class Background(Running):
         eventually(is_still)
         mask = int(re.search(r"SigBlk:\s*(\w+)", (thread / "status").read_text())[1], 16)
         unblockable = {signal.SIGKILL, signal.SIGSTOP}
-        if "ld-musl" in (thread / "maps").read_text():
+        if "musl/libc" in (thread / "maps").read_text():
             unblockable.add(signal.SIGRTMIN)  # glibc's first is musl's own
         for number in signal.valid_signals() - unblockable:
             self.assertTrue(mask >> (number - 1) & 1, number)

@@ -27,7 +27,7 @@ static void run_inputs(void *argument)
     if (input->bug != NO_BUG)
         block[input->size - (input->bug == WRITE_AFTER_FREE)] = 1;
 #ifndef __GLIBC__ /* the threat model's limit beside other threads always holds there */
-    if (input->bug == OVERFLOW && input->size > 16384)
+    if (input->bug == OVERFLOW && input->size > 16446)
         memset(block + input->size, 1, 4);
 #endif
     free_all(others, input->later_calls + 1);

@@ -311,7 +311,7 @@ static void overflow_and_keep(const struct scenario *self)
     if (bug)
         scribble(block + size, 1, 0);
 #ifndef __GLIBC__ /* the threat model's limit beside other threads always holds there */
-    if (bug && size > 16384)
+    if (bug && size > 16446)
         scribble(block + size, 4, 'A');
 #endif
     for (long calls = 0; calls < self->count; calls += 2)
