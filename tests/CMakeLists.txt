@@ -137,7 +137,7 @@ preset_tests(correct.shrink_when_full correct shrink_when_full OPTIONS limit=100
 preset_tests(correct.shrink_sampled_when_full correct shrink_when_full OPTIONS limit=100M,guard_sample=2 PRESETS default)
 if(NOT CMAKE_CROSSCOMPILING_EMULATOR) # qemu ignores advice about forks, and counts faults of its own
     foreach(program protect protect_beside_checks discard zeros_are_no_discard keep_from_child keep_small_from_child
-            free_as_left fork_beside_atfork)
+            free_as_left fork_beside_atfork calloc_without_pages)
         preset_tests(correct.${program} correct ${program})
     endforeach()
 endif()

@@ -152,6 +152,26 @@ static void keep_small_from_child(void)
     assert(succeeded(run_in_child(go_on_and_exit, NULL)));
 }
 
+static void write_after_free_and_calloc(void *unused)
+{
+    (void)unused;
+    for (int round = 0; round < 400; round++) {
+        char *block = calloc(1, 40000);
+        assert(all_bytes_are(block, 40000, 0));
+        free(memset(block, 'x', 40000));
+        block[20000] = 1;
+    }
+    _exit(0);
+}
+
+/* Such a child checks little freed memory, so calloc must clear it. */
+static void calloc_without_pages(void)
+{
+    advise_outwards(wide_block(wide_sizes), wide_sizes[0], MADV_DONTFORK);
+    struct outcome got = run_in_child(write_after_free_and_calloc, NULL);
+    assert(strstr(got.output, "redoubt: write after free") != NULL || succeeded(got));
+}
+
 static void read_all(void *blocks)
 {
     for (size_t i = 0; i < 40; i++)
@@ -251,12 +271,16 @@ int main(int argc, char **argv)
     static const struct {
         const char *name;
         void (*run)(void);
-    } programs[] = {
-        {"shrink_when_full", shrink_when_full},           {"protect", protect},
-        {"protect_beside_checks", protect_beside_checks}, {"discard", discard},
-        {"zeros_are_no_discard", zeros_are_no_discard},   {"keep_from_child", keep_from_child},
-        {"keep_small_from_child", keep_small_from_child}, {"free_as_left", free_as_left},
-        {"fork_beside_atfork", fork_beside_atfork}};
+    } programs[] = {{"shrink_when_full", shrink_when_full},
+                    {"protect", protect},
+                    {"protect_beside_checks", protect_beside_checks},
+                    {"discard", discard},
+                    {"zeros_are_no_discard", zeros_are_no_discard},
+                    {"keep_from_child", keep_from_child},
+                    {"keep_small_from_child", keep_small_from_child},
+                    {"free_as_left", free_as_left},
+                    {"fork_beside_atfork", fork_beside_atfork},
+                    {"calloc_without_pages", calloc_without_pages}};
     FOR_EACH (program, programs) {
         if (argc == 2 && !strcmp(argv[1], program->name)) {
             program->run();
