@@ -104,7 +104,8 @@ class Inspect(Running):
         _, pid = self.waiting(SERVICE, "wait")
         self.assertIn("): it is not loaded\n", self.inspect(pid, status=1).stdout)
         _, pid = self.waiting("env", f"LD_PRELOAD=libc.so.6 {LIBRARY}", SERVICE, "wait")
-        self.assertRegex(self.facts(pid, 1)["reason"], r"malloc of /.*/(libc.so.6|ld-musl.*) comes first")
+        reason = self.facts(pid, 1)["reason"]
+        self.assertRegex(reason, r"malloc of /.*/(libc.so.6|ld-musl.*) comes first")
         process, pid = self.waiting(LAUNCHER, PROGRAMS / "service_own_malloc", "wait")
         reason = self.inspect(pid, status=1).stdout  # musl's loader gives the program a name
         self.assertRegex(reason, "(the program itself|/service_own_malloc) comes first")
