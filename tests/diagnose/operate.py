@@ -19,6 +19,7 @@ from case import IS_MUSL, KERNEL, LAUNCHER, MIB, PROGRAMS, ROOT, Case, stacks
 
 LIBRARY = Path(LAUNCHER).with_name("libredoubt.so")
 SERVICE = PROGRAMS / "service"
+ON_MUSL = b"/ld-musl-" in SERVICE.read_bytes()
 SERVICE_SOURCE = ROOT / "tests/diagnose/service.c"
 GUIDE = (ROOT / "docs/production.md").read_text()
 ABORTED = -signal.SIGABRT
@@ -104,11 +105,11 @@ class Inspect(Running):
         _, pid = self.waiting(SERVICE, "wait")
         self.assertIn("): it is not loaded\n", self.inspect(pid, status=1).stdout)
         _, pid = self.waiting("env", f"LD_PRELOAD=libc.so.6 {LIBRARY}", SERVICE, "wait")
-        reason = self.facts(pid, 1)["reason"]
-        self.assertRegex(reason, r"malloc of /.*/(libc.so.6|ld-musl.*) comes first")
+        libc = "ld-musl-.*" if ON_MUSL else "libc.so.6"
+        self.assertRegex(self.facts(pid, 1)["reason"], rf"malloc of /.*/{libc} comes first")
         process, pid = self.waiting(LAUNCHER, PROGRAMS / "service_own_malloc", "wait")
-        reason = self.inspect(pid, status=1).stdout  # musl's loader gives the program a name
-        self.assertRegex(reason, "(the program itself|/service_own_malloc) comes first")
+        program = PROGRAMS / "service_own_malloc" if ON_MUSL else "the program itself"
+        self.assertIn(f"{program} comes first", self.inspect(pid, status=1).stdout)
         self.assertIn("service_own_malloc: warning: its malloc", process.stderr.readline())
 
     def test_static_program_and_launcher(self):
@@ -332,7 +333,7 @@ class Background(Running):
         eventually(is_still)
         mask = int(re.search(r"SigBlk:\s*(\w+)", (thread / "status").read_text())[1], 16)
         unblockable = {signal.SIGKILL, signal.SIGSTOP}
-        if "musl/libc" in (thread / "maps").read_text():
+        if ON_MUSL:
             unblockable.add(signal.SIGRTMIN)  # glibc's first is musl's own
         for number in signal.valid_signals() - unblockable:
             self.assertTrue(mask >> (number - 1) & 1, number)

@@ -277,7 +277,7 @@ void zone_leave_guard(struct chunk chunk)
     uint32_t page = chunk_split(chunk, chunk_pages(chunk) - pages).page;
     uint32_t dirty = segment_count_dirty(segment, page, pages);
     tiles_set_kind(&segment->tiles, page, CHUNK_GAP);
-    memset(&segment->dirty[page], PAGE_CLEAN, pages);
+    states_set(segment->dirty, page, page + pages, PAGE_CLEAN);
     count_idle(segment, -(int32_t)dirty);
     footprint_refund(dirty * PAGE_BYTES);
     segment->used_pages -= pages;
