@@ -188,6 +188,7 @@ static void run_copies(const struct step *step)
     expect_pass(step->form % BLIND_WAY_COUNT, (uintptr_t)outside, step->size % sizeof outside);
     if (cell->block.address == 0)
         model_allocate(cell, step, step->size);
+    model_inspect(cell, 0); /* which makes a protected block readable */
     choose_time(step->detail % 8 == 7);
     size_t size = cell->block.size, offset = (step->size_step * 4099 + step->detail) % (size + 1);
     if (cell->block.address != 0)

@@ -11,7 +11,7 @@
 #define DEPTH_MAX_BLOCKS 1024U
 /* By how much a limit may grow. */
 #define GROWTH_MAX_BYTES 65536U
-#define GROWTH_MAX_BLOCKS 256U
+#define GROWTH_MAX_BLOCKS 112U
 
 /*@ predicate is_group_size(integer blocks) = 2 <= blocks <= GROUP_MAX_BLOCKS;
     predicate is_least_limit(integer least) = 0 < least < DEPTH_MAX_BLOCKS + 2 * GROUP_MAX_BLOCKS;

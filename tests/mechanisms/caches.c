@@ -144,8 +144,7 @@ TEST(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes)
         assert_event(EVENT_FLUSH, free_all(allocate_all(1000, *size), 1000));
         struct bin *bin = own_bin(*size);
         assert_in_range(ripe_blocks(bin), 1, bin->limit * 3 / 2);
-        assert_in_range(bin->limit, 0,
-                        limit_least(bin->depth, bin->group_blocks) + GROWTH_MAX_BLOCKS);
+        assert_in_range(bin->limit, 0, 160);
         assert_in_range((size_t)bin->limit * bin->stride, 0, 128 * KIB);
     }
 }

@@ -306,7 +306,7 @@ static void rare_classes(void)
     size_t before = heap_stats().footprint_bytes;
     for (size_t size = 8; size < 600; size += 16)
         free(filled(size, 'x'));
-    assert_at_most(heap_stats().footprint_bytes - before, 27 * (16 * 320 + 10 * KIB));
+    assert_at_most(heap_stats().footprint_bytes - before, 27 * (16 * 320 + 9 * KIB));
     before = heap_stats().live_bytes;
     filled(300, 'x');
     assert(heap_stats().live_bytes - before == 320);

@@ -19,11 +19,14 @@ static ALWAYS_INLINE size_t plan(const struct block *block, size_t size)
                      config.policy.system_page_bytes);
 }
 
-/* The same for a block that shrinks, and has nowhere to go. A guard or a pool's slot keeps its place. */
+/* The same for a block that shrinks, and has nowhere to go. A guard or a pool's slot keeps its place, and an
+ * isolated block's mapping is not made longer for a whole canary. */
 static size_t plan_to_stay(const struct block *block, size_t size)
 {
     if (block->tier == TIER_HUGE)
-        return block->huge->pool != NULL ? huge_capacity(block->huge) : size;
+        return block->huge->pool != NULL || size + CANARY_BYTES > huge_capacity(block->huge)
+                   ? huge_capacity(block->huge)
+                   : size;
     return config.policy.large_guard_pages != 0 ? chunk_pages(block->chunk)
                                                 : block_pages(block->start % PAGE_BYTES, size);
 }
@@ -91,29 +94,43 @@ bool wide_resize(struct cache *cache, struct block *block, size_t size, bool mus
         return false;
     }
     block->size = size;
-    wide_issue(block, canary_for(block->start), 0, FAMILY_MALLOC, state_is_watched(block->word));
+    wide_issue(block, canary_for(block->start), FAMILY_MALLOC, state_is_watched(block->word));
     return true;
 }
 
+/* A long block that grows needs no plan, since its spare room only falls. */
+static ALWAYS_INLINE bool keeps_its_pages(const struct block *block, size_t size)
+{
+    bool only_fills = SMALL_MAX_BYTES < block->size && block->size <= size;
+    if (block->tier == TIER_HUGE)
+        return LIKELY(only_fills) ? size <= huge_capacity(block->huge)
+                                  : plan(block, size) == huge_capacity(block->huge);
+    return LIKELY(only_fills)
+               ? block_span(block->start % PAGE_BYTES, size) <= large_capacity(block->chunk)
+               : plan(block, size) == chunk_pages(block->chunk);
+}
+
+/* No block is isolated while this path is open, so every canary is whole. The fence stays. */
 bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
 {
+    uint64_t canary = canary_for(pointer); /* first, so that it overlaps the look-up */
     struct block block;
     if (size > REQUEST_MAX_BYTES / 2 || !wide_find_start(pointer, &block) ||
         !state_is_plain(block.word, FAMILY_MALLOC) || may_give_up_pages(block.size, size))
         return false;
-    uint64_t canary = canary_for(pointer);
     wide_claim(&block);
+    ASSUME(wide_seal(&block).canary_bytes == CANARY_BYTES);
     wide_check_seal(&block, canary);
-    if (plan(&block, size) !=
-        (block.tier == TIER_LARGE ? chunk_pages(block.chunk) : huge_capacity(block.huge))) {
+    if (!keeps_its_pages(&block, size)) {
         store_release(wide_state(&block), block.word);
         return false;
     }
     size_t kept_pages = block_pages(pointer % PAGE_BYTES, block.size);
-    wide_write_seal(wide_seal(&block), 0);
+    word_store(pointer + block.size, 0);
     forget_tail(cache, &block, size);
+    word_store(pointer + size, canary);
     block.size = size;
-    wide_issue(&block, canary, kept_pages, FAMILY_MALLOC, false);
+    wide_make_live(&block, kept_pages, FAMILY_MALLOC, false);
     cache->counts.events[EVENT_RESIZE_IN_PLACE]++;
     return true;
 }

@@ -20,7 +20,7 @@ static ALWAYS_INLINE uintptr_t issue_at(struct chunk chunk, uintptr_t start, siz
 {
     chunk.segment->forks[chunk.page] = (uint8_t)load_relaxed(&config.ledger->fork_count);
     return wide_issue(&(struct block){TIER_LARGE, start, size, .chunk = chunk}, canary_for(start),
-                      0, family, is_watched);
+                      family, is_watched);
 }
 
 static uintptr_t issue_large(struct cache *cache, const struct request *request, struct chunk chunk)
@@ -89,7 +89,7 @@ static uintptr_t issue_huge(struct cache *cache, const struct request *request, 
         return 0;
     count_miss(cache, ROW_HUGE);
     struct block block = {TIER_HUGE, huge->block, request->size, .huge = huge};
-    return wide_issue(&block, canary_for(block.start), 0, request->family, request->watched);
+    return wide_issue(&block, canary_for(block.start), request->family, request->watched);
 }
 
 bool belongs_in_segment(size_t bytes, bool is_growing)

@@ -56,13 +56,11 @@ static ALWAYS_INLINE void wide_write_seal(struct seal seal, uint64_t canary)
         memcpy((void *)(seal.block + seal.size), &(uint64_t){canary}, seal.canary_bytes);
 }
 
-/* Seals a block that the caller holds, and makes it live. The back pointers of its first `kept_pages` are
- * there already. */
-static ALWAYS_INLINE uintptr_t wide_issue(const struct block *block, uint64_t canary,
-                                          size_t kept_pages, enum family family, bool is_watched)
+/* For a sealed block that the caller holds. The back pointers of its first `kept_pages` are there already. */
+static ALWAYS_INLINE void wide_make_live(const struct block *block, size_t kept_pages,
+                                         enum family family, bool is_watched)
 {
     ASSERT(!state_is_live(peek(wide_state(block))));
-    wide_write_seal(wide_seal(block), canary);
     size_t offset = block->start % PAGE_BYTES;
     if (block->tier == TIER_LARGE) {
         struct chunk chunk = block->chunk;
@@ -71,6 +69,13 @@ static ALWAYS_INLINE uintptr_t wide_issue(const struct block *block, uint64_t ca
             store_relaxed(&chunk.segment->back_pointers[i], (uint16_t)chunk.page);
     }
     store_release(wide_state(block), state_make(family, is_watched, offset, block->size));
+}
+
+static ALWAYS_INLINE uintptr_t wide_issue(const struct block *block, uint64_t canary,
+                                          enum family family, bool is_watched)
+{
+    wide_write_seal(wide_seal(block), canary);
+    wide_make_live(block, 0, family, is_watched);
     return block->start;
 }
 

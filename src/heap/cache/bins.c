@@ -212,7 +212,14 @@ struct cache *cache_enter_for_class(struct cache *cache, uint32_t size_class)
     return cache->shared;
 }
 
-/* A miss stashes groups for a quarter of what the limit leaves beside the quarantine. */
+/* The blocks that a miss stashes: a quarter of what the limit leaves beside the quarantine. Only a long run of
+ * allocations brings a limit to its highest, and that will use them all. */
+static uint32_t stash_blocks(const struct bin *bin)
+{
+    return bin->limit == least_limit(bin) + GROWTH_MAX_BLOCKS ? GROWTH_MAX_BLOCKS
+                                                              : (bin->limit - bin->depth) / 4U;
+}
+
 static void refill(struct cache *cache, uint32_t index)
 {
     struct bin *bin = &cache->bins[index];
@@ -220,7 +227,7 @@ static void refill(struct cache *cache, uint32_t index)
         widen(cache, index);
         bin->fill = (uint8_t)fill_after_miss(bin->fill, config.policy.widest_group);
     }
-    uint32_t wanted = index < CLASS_COUNT ? (bin->limit - bin->depth) / 4U : 0, stashed = 0;
+    uint32_t wanted = index < CLASS_COUNT ? stash_blocks(bin) : 0, stashed = 0;
     struct group *fetched = NULL;
     do {
         if (!ensure_spare_group(cache) ||
@@ -261,7 +268,7 @@ void cache_put(struct cache *cache, uint32_t index, struct entry entry)
          * every turn could end here. */
         uint32_t held = bin_held(bin);
         if (held + bin->group_blocks > bin->limit)
-            flush(cache, index, (uint32_t)size_min((bin->limit + least_limit(bin)) / 2, held - 1));
+            flush(cache, index, (uint32_t)size_min(least_limit(bin), held - 1));
         if (!ensure_spare_group(cache)) {
             give_back(cache, index, &entry, 1);
             return;
