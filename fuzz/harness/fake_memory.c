@@ -218,6 +218,7 @@ uintptr_t sys_reserve(uintptr_t hint, size_t bytes)
     expect_pages(__func__, hint, bytes, false);
     size_t limit = size_min(session.program.address_limit_bytes, MAX_MAPPED_BYTES);
     uintptr_t start = 0;
+    store_buffers_acquire(&lock);
     pthread_mutex_lock(&lock);
     if (bytes <= limit - mapped_bytes && range_count < MAX_RANGES / 2) {
         start = place(hint, bytes);
@@ -241,8 +242,10 @@ bool sys_decommit(uintptr_t start, size_t bytes)
     return true;
 }
 
+/* The kernel's lock orders what came before this call ahead of the addresses' next reservation. */
 static void unmap(uintptr_t start, size_t bytes)
 {
+    store_buffers_release(&lock);
     pthread_mutex_lock(&lock);
     munmap((void *)start, bytes);
     remove_range(start, start + bytes);
@@ -353,6 +356,7 @@ bool sys_remap(uintptr_t from, uintptr_t to, size_t bytes)
     }
     expect_no_entry(from, bytes);
     note_opened(to, bytes);
+    store_buffers_release(&lock);
     pthread_mutex_lock(&lock);
     EXPECT(mremap((void *)from, bytes, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, to) == (void *)to);
     remove_range(from, from + bytes);

@@ -55,6 +55,8 @@ static struct tally {
     size_t purged_in_hold_bytes; /* since the thread last dropped a lock */
     size_t settle_end_bytes;     /* of `settled_bytes`, inside heap_settle; else 0 */
     size_t asked_bytes;          /* the longest chunk that its present call may take */
+    size_t fallback_bytes;       /* the same, if it is refused a mapping */
+    unsigned refusals;           /* before that call */
     struct wiping wiping;
 } tallies[MAX_THREADS + 1];
 
@@ -229,10 +231,12 @@ static bool was_never_refused(const struct before *before)
     return actor->refusals == before->refusals && session.options.limit == 0;
 }
 
+/* The ledger's counts are relaxed, so a thread that has read old ones leaves the work to a later call. */
 static bool had_to_settle(const struct before *before)
 {
     return before->can_settle && actor->refusals == before->refusals &&
-           actor->interruptions == before->interruptions && can_settle();
+           actor->interruptions == before->interruptions && can_settle() &&
+           !store_buffers_is_behind_in((uintptr_t)config.ledger, sizeof *config.ledger);
 }
 
 /* A call that a cache may have served need only add nothing to a surplus. */
@@ -483,28 +487,39 @@ void rules_expect_no_room(size_t size)
     EXPECT(footprint > footprint_limit() || addresses > session.program.address_limit_bytes);
 }
 
-/* A chunk is at most half a segment, and a block that moves may get a quarter more. */
+static void note_reuse(void)
+{
+    for (size_t i = 0; !threads_run_freely && i < LENGTH(tallies); i++) {
+        bool is_refused = actors[i].refusals != tallies[i].refusals || session.options.limit != 0;
+        size_t asked = is_refused ? tallies[i].fallback_bytes : tallies[i].asked_bytes;
+        known.reused_bytes = size_max(known.reused_bytes, size_min(asked, known.freed_bytes));
+    }
+}
+
+/* A chunk is at most half a segment, unless it stands in for a mapping. A block that moves may get a quarter more. */
 static void note_call(const struct held *old, unsigned forks, size_t size)
 {
     struct tally *tally = own_tally();
     bool has_old = old != NULL && old->address != 0;
-    if (size != 0 && size <= power_of_two_above(session.options.heap_size) / 2)
-        tally->asked_bytes = size + (has_old ? size / 4 : 0) + rounding_bytes();
+    size_t segment_bytes = power_of_two_above(session.options.heap_size);
+    if (size != 0 && size <= segment_bytes)
+        tally->fallback_bytes = size + (has_old ? size / 4 : 0) + rounding_bytes();
+    tally->asked_bytes = size <= segment_bytes / 2 ? tally->fallback_bytes : 0;
+    tally->refusals = actor->refusals;
     if (has_old && fit_of(old).tier == TIER_LARGE) {
         tally->wiping = (struct wiping){.bytes = writable_bytes(old), .forks = forks};
         known.wipes++;
         known.freed_bytes = size_max(known.freed_bytes, chunk_bytes(chunk_at(old->address)));
     }
-    for (size_t i = 0; i < LENGTH(tallies); i++)
-        known.reused_bytes =
-            size_max(known.reused_bytes, size_min(tallies[i].asked_bytes, known.freed_bytes));
+    note_reuse();
 }
 
 static void end_call(void)
 {
     look(own_tally()->asked_bytes > SMALL_MAX_BYTES + rounding_bytes() ||
          own_tally()->wiping.bytes.start != 0);
-    own_tally()->asked_bytes = 0;
+    note_reuse();
+    own_tally()->asked_bytes = own_tally()->fallback_bytes = 0;
     own_tally()->wiping = (struct wiping){0};
 }
 

@@ -407,6 +407,17 @@ UNCHECKED void store_buffers_land_in(uintptr_t start, size_t bytes)
     }
 }
 
+UNCHECKED bool store_buffers_is_behind_in(uintptr_t start, size_t bytes)
+{
+    for (uint32_t time = memory.now; memory.has_news && time > memory.horizon; time--) {
+        const struct store *store = store_at(time);
+        if ((store->missed_by >> memory.thread & 1) != 0 && store->cell - start < bytes &&
+            !is_known(store))
+            return true;
+    }
+    return false;
+}
+
 UNCHECKED void store_buffers_wait(void)
 {
     if (!memory.has_news)

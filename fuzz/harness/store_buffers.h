@@ -25,6 +25,9 @@ void store_buffers_land_all(void);
 /* For a change to mappings, which the kernel orders after all stores to them. */
 void store_buffers_land_in(uintptr_t start, size_t bytes);
 
+/* Whether the running thread has missed a store there, and still does not know it. */
+bool store_buffers_is_behind_in(uintptr_t start, size_t bytes);
+
 /* A futex reads the newest value of its word for the thread, and acquires nothing. */
 void store_buffers_see(const void *place, size_t bytes);
 /* The thread sleeps. Then it knows the stores that it has missed, so that polling ends, and no others. */

@@ -8,6 +8,7 @@
 #include "harness/rules.h"
 #include "harness/session.h"
 #include "harness/stale.h"
+#include "harness/store_buffers.h"
 #include "harness/threads.h"
 
 #include "heap/arena/arena_list.h"
@@ -380,7 +381,13 @@ static void plant_stuck_fork(const struct step *step)
     session.on_sleep = count_sleep;
     bug.sleeps_left = MOST_FORK_SLEEPS;
     size_t alignment = size_min(step->alignment, MIB);
+    unsigned refusals = actor->refusals;
+    store_buffers_land_all();
     uint8_t *block = fuzzed_memalign(alignment, MIB + 1);
+    /* Idle pages do not count against the limit. */
+    EXPECT(block != NULL || actor->refusals != refusals ||
+           (session.options.limit != 0 && config.ledger->footprint_bytes + MIB + 1 >
+                                              session.options.limit + config.ledger->idle_bytes));
     only_if(block != NULL);
     EXPECT((uintptr_t)block % alignment == 0 && block[MIB] == 0);
     call_releaser(step, &bug.victim, 0);

@@ -106,14 +106,23 @@ static struct sample count_allocation(struct cache *cache, uint32_t index, size_
                              index != NO_BIN ? bin_stride(index) : size);
 }
 
-static uintptr_t try_allocate(const struct call *call, struct request *request)
+/* Idle pages cannot be purged now to make room under the limit, so they are counted as gone. */
+static uintptr_t allocate_beside_stuck_fork(const struct request *request)
+{
+    size_t used_bytes = size_above(load_relaxed(&config.ledger->footprint_bytes),
+                                   load_relaxed(&config.ledger->idle_bytes));
+    return request->size <= size_above(config.policy.footprint_limit_bytes, used_bytes)
+               ? (uintptr_t)emergency_allocate(request->size, request->alignment)
+               : 0;
+}
+
+/* `*is_stuck` tells of a stuck fork, for which a remedy would wait for ever. */
+static uintptr_t try_allocate(const struct call *call, struct request *request, bool *is_stuck)
 {
     struct cache *cache = enter(call, cache_for_allocation, true);
-    if (UNLIKELY(cache == NULL))
-        return request->size <= size_above(config.policy.footprint_limit_bytes,
-                                           load_relaxed(&config.ledger->footprint_bytes))
-                   ? (uintptr_t)emergency_allocate(request->size, request->alignment)
-                   : 0;
+    *is_stuck = cache == NULL;
+    if (UNLIKELY(*is_stuck))
+        return allocate_beside_stuck_fork(request);
     uint32_t index = bin_for(request->capacity, request->alignment);
     struct sample sample = count_allocation(cache, index, request->size);
     request->watched = sample.is_watched;
@@ -138,22 +147,24 @@ static void *allocate(const struct call *call, struct request request)
     request.capacity = size_max(request.capacity, request.size);
     uintptr_t block = 0;
     if (dispatch_begin(call->name)) {
-        block = try_allocate(call, &request);
+        bool is_stuck;
+        block = try_allocate(call, &request, &is_stuck);
         if (block == 0 && request.capacity > request.size) {
             request.capacity = request.size;
-            block = try_allocate(call, &request);
+            block = try_allocate(call, &request, &is_stuck);
         }
         if (block == 0 && request_is_possible(&request))
             PROBE(exhausted, request.size, call->caller);
         struct shortage shortage = {size_above(request.size, request.replaced_bytes),
                                     request.alignment, 0};
-        if (block == 0 && config.policy.sweeps && request_is_possible(&request) &&
+        if (block == 0 && !is_stuck && config.policy.sweeps && request_is_possible(&request) &&
             !shortage_is_wild(&shortage)) {
             sweeping_end_call(WHOLE_SWEEP);
-            block = try_allocate(call, &request);
+            block = try_allocate(call, &request, &is_stuck);
         }
-        while (block == 0 && request_is_possible(&request) && shortage_remedy(&shortage))
-            block = try_allocate(call, &request);
+        while (block == 0 && !is_stuck && request_is_possible(&request) &&
+               shortage_remedy(&shortage))
+            block = try_allocate(call, &request, &is_stuck);
     } else if (is_emergency()) {
         block = (uintptr_t)emergency_allocate(request.size, request.alignment);
     }
@@ -377,7 +388,8 @@ void *dispatch_reallocate(const struct call *call, void *pointer, size_t size)
                               .growing = size > block.size,
                               .replaced_bytes = block.tier != TIER_SMALL ? block.size : 0};
     /* A block that shrinks can stay, so its move is worth no remedy. */
-    void *moved = request.growing ? allocate(call, request) : (void *)try_allocate(call, &request);
+    void *moved = request.growing ? allocate(call, request)
+                                  : (void *)try_allocate(call, &request, &(bool){false});
     if (moved != NULL) {
         release(call, (uintptr_t)pointer, &(struct claim){.family = FAMILY_MALLOC}, trace,
                 (struct destination){moved, size});
