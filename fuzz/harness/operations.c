@@ -156,9 +156,9 @@ static bool ran_alone(struct watch watch)
 static void run_trim(const struct step *step)
 {
     struct watch watch = start_watch();
-    unsigned refusals = actor->refusals;
+    unsigned refusals = actor->refusals, exits_ended = model.exits_ended;
     fuzzed_malloc_trim(step->size);
-    if (ran_alone(watch) && actor->refusals == refusals)
+    if (ran_alone(watch) && model.exits_begun == exits_ended && actor->refusals == refusals)
         survey_expect_trimmed();
 }
 

@@ -44,9 +44,11 @@ bool owned_pages_reset(const struct block *block, bool is_for_good)
     if (!sys_protect(pages.start, pages.end - pages.start, ACCESS_WRITE) &&
         load_relaxed(&config.ledger->lacks_pages))
         return false;
-    if (is_huge) /* whose pages are about to go */
+    /* A mapping's pages are about to go, but a pool's slot keeps what it was advised. */
+    if (is_huge && block->huge->pool == NULL)
         return true;
-    chunk.segment->is_first[chunk.page] &= !is_for_good;
+    if (!is_huge)
+        chunk.segment->is_first[chunk.page] &= !is_for_good;
     sys_advise(pages.start, pages.end - pages.start, ADVICE_PASS_TO_CHILD);
     sys_advise(pages.start, pages.end - pages.start, ADVICE_COPY_TO_CHILD);
     if (config.policy.uses_light_guards)
