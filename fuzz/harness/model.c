@@ -87,11 +87,20 @@ __attribute__((no_sanitize("address", "undefined"))) static bool overlaps(struct
     return any;
 }
 
+/* Under `guard_exact`, a block with no alignment of its own has that of its size. */
+static size_t promised_alignment(const struct held *block)
+{
+    size_t span = size_max(block->size, 1);
+    return session.options.guard_exact && block->alignment <= MIN_ALIGNMENT
+               ? size_min(span & -span, MIN_ALIGNMENT)
+               : size_max(block->alignment, MIN_ALIGNMENT);
+}
+
 static void own(struct cell_model *cell, struct held block)
 {
     if (session.on_block != NULL)
         session.on_block(block.address);
-    EXPECT(block.address % size_max(block.alignment, MIN_ALIGNMENT) == 0);
+    EXPECT(block.address % promised_alignment(&block) == 0);
     cell->block = block;
     shared_add(model.live_blocks, 1);
     shared_add(model.live_bytes, block.size);

@@ -814,6 +814,14 @@ static bool is_in_ready_group(const struct bin *bin, uintptr_t block)
     return false;
 }
 
+/* A thread that seldom needs a long stride uses its arena's bin. */
+static bool is_ready(uint32_t size_class, uintptr_t block)
+{
+    store_buffers_settle();
+    return is_in_ready_group(&own_cache()->bins[size_class], block) ||
+           is_in_ready_group(&own_cache()->shared->bins[size_class], block);
+}
+
 /* A write to a small block, some calls after its free. `check_freed=1` must report it unless the block's
  * group is the ready one by then, and `check_freed=2` even so. */
 static void plant_late_write(const struct step *step)
@@ -823,15 +831,14 @@ static void plant_late_write(const struct step *step)
     uint32_t size_class = slab_word_class(block_find(bug.victim.address).slot.seen.word);
     call_releaser(step, &bug.victim, 0);
     only_if(own_cache() != NULL);
-    const struct bin *bin = &own_cache()->bins[size_class];
     bool is_whole = config.policy.check_freed == CHECK_FREED_WHOLE;
-    for (unsigned calls = step->detail; calls > 0 && !is_in_ready_group(bin, bug.victim.address);
+    for (unsigned calls = step->detail; calls > 0 && !is_ready(size_class, bug.victim.address);
          calls--) {
         uintptr_t other = allocate_alike();
         only_if(other != bug.victim.address);
         fuzzed_free((void *)other);
     }
-    only_if((is_whole || !is_in_ready_group(bin, bug.victim.address)) &&
+    only_if((is_whole || !is_ready(size_class, bug.victim.address)) &&
             memory_is_readable(bug.victim.address));
     *(uint8_t *)bug.victim.address = 1;
     bug.expected_kind = "write after free";

@@ -98,18 +98,6 @@ bool wide_resize(struct cache *cache, struct block *block, size_t size, bool mus
     return true;
 }
 
-/* A long block that grows needs no plan, since its spare room only falls. */
-static ALWAYS_INLINE bool keeps_its_pages(const struct block *block, size_t size)
-{
-    bool only_fills = SMALL_MAX_BYTES < block->size && block->size <= size;
-    if (block->tier == TIER_HUGE)
-        return LIKELY(only_fills) ? size <= huge_capacity(block->huge)
-                                  : plan(block, size) == huge_capacity(block->huge);
-    return LIKELY(only_fills)
-               ? block_span(block->start % PAGE_BYTES, size) <= large_capacity(block->chunk)
-               : plan(block, size) == chunk_pages(block->chunk);
-}
-
 /* No block is isolated while this path is open, so every canary is whole. The fence stays. */
 bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
 {
@@ -121,7 +109,8 @@ bool wide_try_resize(struct cache *cache, uintptr_t pointer, size_t size)
     wide_claim(&block);
     ASSUME(wide_seal(&block).canary_bytes == CANARY_BYTES);
     wide_check_seal(&block, canary);
-    if (!keeps_its_pages(&block, size)) {
+    if (plan(&block, size) !=
+        (block.tier == TIER_LARGE ? chunk_pages(block.chunk) : huge_capacity(block.huge))) {
         store_release(wide_state(&block), block.word);
         return false;
     }
