@@ -213,10 +213,10 @@ struct cache *cache_enter_for_class(struct cache *cache, uint32_t size_class)
 }
 
 /* The blocks that a miss stashes: a quarter of what the limit leaves beside the quarantine. Only a long run of
- * allocations brings a limit to its highest, and that will use them all. */
+ * allocations brings a limit to its highest, and that will use the whole growth, in whole groups. */
 static uint32_t stash_blocks(const struct bin *bin)
 {
-    return bin->limit == least_limit(bin) + GROWTH_MAX_BLOCKS ? GROWTH_MAX_BLOCKS
+    return bin->limit == least_limit(bin) + GROWTH_MAX_BLOCKS ? GROWTH_MAX_BLOCKS + bin->fill - 1U
                                                               : (bin->limit - bin->depth) / 4U;
 }
 
