@@ -1,6 +1,7 @@
 /* Thread caches, fastbins and arenas. The clock stands still unless a test moves it. */
 #include "inside.h"
 
+#include "heap/block/wide.h"
 #include "heap/cache/turn.h"
 #include "pure/bin_limits.h"
 #include "sys/kernel.h"
@@ -157,6 +158,16 @@ TEST(large_sizes_have_bins_up_to_a_maximum)
     assert_int_equal(heap_stats().cache_misses, misses);
     cycle(config.policy.cached_max_pages * PAGE_BYTES, 100);
     assert_int_equal(heap_stats().cache_misses, misses + 100);
+}
+
+/* The frees before them make the thread quiet, and set which of its calls a tick falls on. */
+TEST(busy_large_sizes_come_to_have_bins)
+{
+    for (size_t pages = 15; pages < 32; pages++) {
+        free_all(allocate_all(200 + pages, 200 * KIB), 200 + pages);
+        cycle(pages * PAGE_BYTES, 1000);
+        assert_true(own_cache()->bins[large_bin_for(pages * PAGE_BYTES, MIN_ALIGNMENT)].limit > 0);
+    }
 }
 
 TEST(gc_flushes_an_unused_bin_and_adapts_its_fill)
@@ -458,6 +469,7 @@ int main(void)
         cmocka_unit_test(a_miss_stashes_more_blocks_and_the_bin_comes_first),
         cmocka_unit_test(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes),
         cmocka_unit_test(large_sizes_have_bins_up_to_a_maximum),
+        cmocka_unit_test(busy_large_sizes_come_to_have_bins),
         cmocka_unit_test(gc_flushes_an_unused_bin_and_adapts_its_fill),
         cmocka_unit_test(fastbins_take_flushes_and_serve_refills),
         cmocka_unit_test(fastbins_are_consolidated_before_a_heap_grows_and_on_trim),

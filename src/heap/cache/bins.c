@@ -9,6 +9,8 @@
 enum {
     /* A bin grows, or a large one opens, past one miss between two ticks and one for so much stride. */
     BYTES_PER_MISS = 1024,
+    /* A thread whose every malloc and free is slow ticks after 60 pairs. */
+    MOST_MISSES = 48,
     BINS_PER_TICK = 2,
     /* Threads that share an arena share its bins for longer strides, until one has so many calls between two ticks. */
     SHARED_MIN_STRIDE = 2304,
@@ -192,7 +194,7 @@ static uint32_t fetch(struct cache *cache, uint32_t index, struct entry *entries
 /* Returns whether the bin misses often. A rare miss costs less than the memory that would prevent it. */
 static bool count_miss(struct cache *cache, uint32_t index)
 {
-    return ++cache->misses[index] > 1 + bin_stride(index) / BYTES_PER_MISS;
+    return ++cache->misses[index] > size_min(1 + bin_stride(index) / BYTES_PER_MISS, MOST_MISSES);
 }
 
 bool cache_serves(struct cache *cache, uint32_t index)

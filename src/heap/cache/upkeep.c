@@ -34,7 +34,8 @@ static void set_quiet(struct cache *cache, bool is_quiet)
 }
 
 /* The fast paths read no clock. So that decay need not wait for a slow caller, a thread counts as quiet
- * if its last tick took long to come, or came from a run of frees. */
+ * if its last tick took long to come, or came from a run of frees. A malloc ends that run, or ticks that
+ * kept falling on frees would keep a busy thread quiet. */
 struct tick cache_tick(struct cache *cache, bool is_free)
 {
     uint64_t now_ms = clock_ms();
@@ -43,9 +44,12 @@ struct tick cache_tick(struct cache *cache, bool is_free)
     if (is_due) {
         store_relaxed(&cache->last_tick_ms, now_ms);
         cache->until_tick = TICK_CALLS;
-        set_quiet(cache, is_free || quiet_ms >= (cache->is_quiet ? STILL_QUIET_MS : QUIET_MS));
+        set_quiet(cache, (is_free && !cache->has_allocated) ||
+                             quiet_ms >= (cache->is_quiet ? STILL_QUIET_MS : QUIET_MS));
+        cache->has_allocated = false;
         cache_collect(cache);
     }
+    cache->has_allocated |= cache->is_quiet && !is_free;
     cache->until_tick -= is_free ? FREE_CALLS : cache->is_quiet ? QUIET_CALLS : 0;
     return (struct tick){is_due, now_ms, quiet_ms};
 }
