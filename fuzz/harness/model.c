@@ -87,12 +87,12 @@ __attribute__((no_sanitize("address", "undefined"))) static bool overlaps(struct
     return any;
 }
 
-/* Under `guard_exact`, a block with no alignment of its own has that of its size. */
+/* Under `guard_exact`, a block with no alignment of its own has that of its size, unless it has had to shrink in place. */
 static size_t promised_alignment(const struct held *block)
 {
     size_t span = size_max(block->size, 1);
     return session.options.guard_exact && block->alignment <= MIN_ALIGNMENT
-               ? size_min(span & -span, MIN_ALIGNMENT)
+               ? size_min(span & -span, size_max(block->alignment, 1))
                : size_max(block->alignment, MIN_ALIGNMENT);
 }
 
@@ -150,11 +150,13 @@ void model_protect(struct cell_model *cell)
 }
 
 /* glibc would have mapped such a block, and so would unmap it whatever its pages were left as. */
-static bool is_forgiven(const struct held *block)
+static bool is_forgiven(const struct cell_model *cell)
 {
+    const struct held *block = &cell->block;
     return block->size >= FORGIVEN_BYTES &&
            (block->address % PAGE_BYTES == 0 ||
-            block->size > power_of_two_above(session.options.heap_size) / 2);
+            (block->size > power_of_two_above(session.options.heap_size) / 2 &&
+             !cell->may_lack_mapping));
 }
 
 void model_keep_from_child(struct cell_model *cell)
@@ -169,7 +171,7 @@ void model_enter_child(const struct step *step)
     for (struct cell_model *cell = model.cells; cell < model.cells + CELL_COUNT; cell++) {
         if (!cell->is_kept_from_child)
             continue;
-        if (!cell->is_taken && step->frees_as_left && is_forgiven(&cell->block))
+        if (!cell->is_taken && step->frees_as_left && is_forgiven(cell))
             call_releaser(step, &cell->block, 0);
         cell->is_taken = true;
         cell->is_protected = cell->is_kept_from_child = false;
@@ -217,12 +219,16 @@ void model_give(struct cell_model *cell)
     __atomic_store_n(&cell->is_taken, false, __ATOMIC_RELEASE);
 }
 
+static bool was_refused(const struct before *before)
+{
+    return actor->refusals > before->refusals || session.options.limit != 0;
+}
+
 static void expect_reason_to_fail(const struct before *before, size_t size)
 {
     rules_after_refusal();
     EXPECT(errno == ENOMEM);
-    EXPECT(actor->refusals > before->refusals || session.options.limit != 0 ||
-           size > REQUEST_MAX_BYTES / 2);
+    EXPECT(was_refused(before) || size > REQUEST_MAX_BYTES / 2);
 }
 
 void model_allocate(struct cell_model *cell, const struct step *step, size_t size)
@@ -239,6 +245,7 @@ void model_allocate(struct cell_model *cell, const struct step *step, size_t siz
         return;
     }
     shared_add(model.allocations, 1);
+    cell->may_lack_mapping = was_refused(&before);
     own(cell, block);
     rules_after_allocation(&before, &block);
     if (session.options.wipe || step->allocator == BY_calloc)
@@ -277,7 +284,7 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
     }
     /* A block that had to stay in its slot may be longer than was asked. */
     if (address == old.address && size + STATE_DETAIL_LIMIT <= STRIDE_MAX_BYTES &&
-        size <= old.size && (actor->refusals > before.refusals || session.options.limit != 0)) {
+        size <= old.size && was_refused(&before)) {
         size_t usable = fuzzed_malloc_usable_size((void *)address);
         EXPECT(size <= usable && usable <= old.size);
         size = usable;
@@ -286,9 +293,13 @@ void model_reallocate(struct cell_model *cell, const struct step *step, size_t s
         count_move(old.size, size);
         cell->forks = forks;
     }
+    cell->may_lack_mapping |= was_refused(&before);
     bool is_kept =
         is_intact(cell, address, size_min(size, old.size)) && keeps_zeros(cell, address, size);
-    own(cell, (struct held){.address = address, .size = size, .alignment = MIN_ALIGNMENT});
+    bool is_stranded =
+        session.options.guard_exact && address == old.address && was_refused(&before);
+    own(cell, (struct held){
+                  .address = address, .size = size, .alignment = is_stranded ? 1 : MIN_ALIGNMENT});
     EXPECT(is_kept);
     rules_after_resize(&before, &cell->block);
     if (session.options.wipe && size > old.size)
@@ -300,7 +311,7 @@ void model_release(struct cell_model *cell, const struct step *step)
 {
     unsigned cache_index = step->cell / CELLS_PER_GROUP;
     redoubt_cache_t cache = step->releaser == WITH_cache_free ? model_borrow_cache(cache_index) : 0;
-    bool is_left = step->frees_as_left && is_forgiven(&cell->block);
+    bool is_left = step->frees_as_left && is_forgiven(cell);
     bool stays_protected = is_left && cell->is_protected;
     bool stays_kept = is_left && cell->is_kept_from_child;
     cell->is_kept_from_child &= !stays_kept;

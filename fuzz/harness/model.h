@@ -12,6 +12,7 @@ struct cell_model {
     uint8_t filler;          /* never zero */
     size_t filled_bytes;     /* from the start; the block's last bytes are filled too */
     size_t zeros_end;        /* the bytes from `filled_bytes` to here are as calloc left them */
+    bool may_lack_mapping;   /* one was refused, so a chunk may stand in */
     bool is_protected;       /* until the program next comes to it */
     bool is_kept_from_child; /* until it is freed or resized */
     unsigned forks;          /* that had ended before the block was asked for */
