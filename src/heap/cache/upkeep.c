@@ -49,7 +49,8 @@ struct tick cache_tick(struct cache *cache, bool is_free)
         cache->has_allocated = false;
         cache_collect(cache);
     }
-    cache->has_allocated |= cache->is_quiet && !is_free;
+    /* Under a sweep every free is slow, so a run of them never ends. */
+    cache->has_allocated |= cache->is_quiet && !is_free && !config.policy.sweeps;
     cache->until_tick -= is_free ? FREE_CALLS : cache->is_quiet ? QUIET_CALLS : 0;
     return (struct tick){is_due, now_ms, quiet_ms};
 }
