@@ -20,7 +20,7 @@ from random_mutants import draw_mutants
 METHODS = ("proofs", "exploring", "fuzzing", "tests")
 LEAST_PERCENTS = {"proofs": 100, "exploring": 100, "fuzzing": 90}
 # A share means little if the list can shrink unseen.
-LEAST_BUGS = 277
+LEAST_BUGS = 278
 
 Catches = dict[str, str | None]
 

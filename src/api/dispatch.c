@@ -86,15 +86,19 @@ static struct cache *enter(const struct call *call, struct cache *(*choose)(void
     return cache;
 }
 
-/* Ends a slow call on a block of `bytes`. A tick in an allocation is a step of the patrol too. */
+/* Ends a slow call on a block of `bytes`. A tick in an allocation is a step of the patrol too.
+ * What a purge finds here has nothing to do with the call either, so its report names the patrol. */
 static void leave(struct cache *cache, size_t bytes, bool is_free)
 {
+    const char *call = sys_thread()->call;
+    sys_thread()->call = "patrol";
     struct tick tick = cache_tick(cache, is_free);
     bool patrols = tick.is_due && !is_free && patrol_begin_step(cache);
     cache_leave(cache);
     heap_keep_up(tick, bytes);
     if (patrols)
         patrol_end_step();
+    sys_thread()->call = call;
 }
 
 /* Counts toward the next sample, unless the bin's last turn did. */
@@ -109,9 +113,7 @@ static struct sample count_allocation(struct cache *cache, uint32_t index, size_
 /* Idle pages cannot be purged now to make room under the limit, so they are counted as gone. */
 static uintptr_t allocate_beside_stuck_fork(const struct request *request)
 {
-    size_t used_bytes = size_above(load_relaxed(&config.ledger->footprint_bytes),
-                                   load_relaxed(&config.ledger->idle_bytes));
-    return request->size <= size_above(config.policy.footprint_limit_bytes, used_bytes)
+    return request->size <= size_above(config.policy.footprint_limit_bytes, footprint_used())
                ? (uintptr_t)emergency_allocate(request->size, request->alignment)
                : 0;
 }

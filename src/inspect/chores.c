@@ -63,7 +63,7 @@ uint64_t chores_round(struct chores *chores, bool was_used)
 {
     uint64_t now_ms = clock_ms();
     uint64_t sweep_pause_ms = sweep_round(chores, now_ms, was_used);
-    sys_thread()->call = "decay";
+    sys_thread()->call = "patrol";
     uint64_t decay_pause_ms =
         decay_round(chores, now_ms, was_used || sweep_pause_ms == STEP_PAUSE_MS);
     return size_min(size_min(sweep_pause_ms, decay_pause_ms),

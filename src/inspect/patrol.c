@@ -41,13 +41,9 @@ static int64_t freed_work(void)
 /* After a report, the program's handler for the abort must not meet the same damage again. */
 bool patrol_begin_step(struct cache *cache)
 {
-    struct thread *thread = sys_thread();
-    if (step_work() == 0 || thread->has_reported)
+    if (step_work() == 0 || sys_thread()->has_reported)
         return false;
-    const char *call = thread->call;
-    thread->call = "patrol";
     patrol_quarantines(cache, freed_work());
-    thread->call = call;
     return true;
 }
 
@@ -74,7 +70,6 @@ void patrol_end_step(void)
 
 bool patrol_at_leisure(void)
 {
-    sys_thread()->call = "patrol";
     patrol_all_freed(LEISURE_STEPS * freed_work(), false);
     return go_on_with_seals(LEISURE_STEPS * step_work());
 }

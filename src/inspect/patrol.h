@@ -7,7 +7,8 @@
 bool patrol_start(void);
 
 /* A step has two halves. The first runs inside the cache's section, and says whether the second is
- * due. For that one, and at exit, the caller holds no lock and is in no section. */
+ * due. For that one, and at exit, the caller holds no lock and is in no section.
+ * The caller of a step names the call for reports. */
 bool patrol_begin_step(struct cache *cache);
 void patrol_end_step(void);
 void patrol_at_exit(void);

@@ -142,11 +142,13 @@ TEST(a_full_bin_flushes_and_keeps_its_limits_in_blocks_and_bytes)
 {
     static const size_t sizes[] = {16, 3000, 16000};
     FOR_EACH (size, sizes) {
-        assert_event(EVENT_FLUSH, free_all(allocate_all(1000, *size), 1000));
-        struct bin *bin = own_bin(*size);
-        assert_in_range(ripe_blocks(bin), 1, bin->limit * 3 / 2);
-        assert_in_range(bin->limit, 0, 160);
-        assert_in_range((size_t)bin->limit * bin->stride, 0, 128 * KIB);
+        for (size_t count = 1000; count < 1016; count++) { /* wherever in a group the run ends */
+            assert_event(EVENT_FLUSH, free_all(allocate_all(count, *size), count));
+            struct bin *bin = own_bin(*size);
+            assert_in_range(ripe_blocks(bin), 1, bin->limit * 3 / 2);
+            assert_in_range(bin->limit, 0, 160);
+            assert_in_range((size_t)bin->limit * bin->stride, 0, 128 * KIB);
+        }
     }
 }
 

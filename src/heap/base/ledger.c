@@ -63,6 +63,12 @@ void footprint_refund(size_t bytes)
         subtract_relaxed(&config.ledger->footprint_bytes, bytes);
 }
 
+size_t footprint_used(void)
+{
+    return size_above(load_relaxed(&config.ledger->footprint_bytes),
+                      load_relaxed(&config.ledger->idle_bytes));
+}
+
 bool set_aside_charge(size_t bytes)
 {
     size_t most_bytes = size_min(SET_ASIDE_MAX_BYTES, config.policy.footprint_limit_bytes / 16);

@@ -82,6 +82,11 @@ void footprint_force(size_t bytes);
     ensures refunded: bytes <= \old(config.ledger->footprint_bytes) ==>
         config.ledger->footprint_bytes == \old(config.ledger->footprint_bytes) - bytes; */
 void footprint_refund(size_t bytes);
+/* The footprint less its idle pages. */
+/*@ requires ledger: has_ledger;
+    assigns \nothing;
+    ensures used: \result == \max(config.ledger->footprint_bytes - config.ledger->idle_bytes, 0); */
+size_t footprint_used(void);
 
 /* Fails, and charges nothing, where the damaged blocks that are set aside would pass their bound. */
 /*@ requires ledger: has_ledger && config.ledger->set_aside_bytes + bytes <= UINT64_MAX;

@@ -9,12 +9,11 @@
 enum {
     /* A bin grows, or a large one opens, past one miss between two ticks and one for so much stride. */
     BYTES_PER_MISS = 1024,
-    /* A thread whose every malloc and free is slow ticks after 60 pairs. */
-    MOST_MISSES = 48,
+    /* Past so many, a size is busy whatever its stride: slow pairs bring a tick after 64. */
+    BUSY_MISSES = 48,
     BINS_PER_TICK = 2,
-    /* Threads that share an arena share its bins for longer strides, until one has so many calls between two ticks. */
+    /* Threads that share an arena share its bins for longer strides, until one is busy with the size. */
     SHARED_MIN_STRIDE = 2304,
-    SHARED_MOST_CALLS = 48,
 };
 
 /*@ predicate has_sizes(struct bin *b) = b->depth <= DEPTH_MAX_BLOCKS && is_group_size(b->group_blocks);
@@ -194,7 +193,7 @@ static uint32_t fetch(struct cache *cache, uint32_t index, struct entry *entries
 /* Returns whether the bin misses often. A rare miss costs less than the memory that would prevent it. */
 static bool count_miss(struct cache *cache, uint32_t index)
 {
-    return ++cache->misses[index] > size_min(1 + bin_stride(index) / BYTES_PER_MISS, MOST_MISSES);
+    return ++cache->misses[index] > size_min(1 + bin_stride(index) / BYTES_PER_MISS, BUSY_MISSES);
 }
 
 bool cache_serves(struct cache *cache, uint32_t index)
@@ -207,7 +206,7 @@ struct cache *cache_enter_for_class(struct cache *cache, uint32_t size_class)
 {
     if (cache->bins[size_class].limit != 0 || class_stride(size_class) < SHARED_MIN_STRIDE ||
         cache->kind != CACHE_THREAD || peek(&cache->arena->attached_caches) == 1 ||
-        ++cache->misses[size_class] > SHARED_MOST_CALLS)
+        ++cache->misses[size_class] > BUSY_MISSES)
         return cache;
     cache_enter(cache->shared);
     cache->shared->misses[size_class] = 0;
@@ -269,7 +268,10 @@ void cache_put(struct cache *cache, uint32_t index, struct entry entry)
         /* Mallocs may have come since the turn that found it over its limit. One group goes even so, or
          * every turn could end here. */
         uint32_t held = bin_held(bin);
-        if (held + bin->group_blocks > bin->limit)
+        if (bin->left > bin->limit)
+            flush_whole(cache, index); /* what a run of allocations has left of a widened group */
+        else if (held + bin->group_blocks > bin->limit)
+
             flush(cache, index, (uint32_t)size_min(least_limit(bin), held - 1));
         if (!ensure_spare_group(cache)) {
             give_back(cache, index, &entry, 1);

@@ -40,9 +40,8 @@ struct cache { // NOLINT(clang-analyzer-optin.performance.Padding)
     uint64_t last_tick_ms; /* relaxed */
     size_t limit_bytes;    /* relaxed; the sum of its bins' limits */
 
-    bool is_quiet;      /* each malloc takes the slow path, which reads the clock; see upkeep.c */
-    bool has_allocated; /* while quiet, since its last tick */
-    bool turns_inline;  /* as the policy says, until recent blocks are logged */
+    bool is_quiet;     /* each malloc takes the slow path, which reads the clock; see upkeep.c */
+    bool turns_inline; /* as the policy says, until recent blocks are logged */
     enum cache_kind kind;
     uint32_t gc_bin;
     struct arena *arena;

@@ -54,7 +54,7 @@ static struct cache *attach_to(struct arena *arena, enum cache_kind kind)
     cache->kind = kind;
     cache->random = ledger_random();
     cache->until_tick = 0;
-    cache->is_quiet = cache->has_allocated = false;
+    cache->is_quiet = false;
     store_relaxed(&cache->last_tick_ms, clock_ms());
     cache_revoke(cache);
     cache->arena = arena;

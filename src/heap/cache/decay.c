@@ -92,9 +92,8 @@ size_t heap_allowance(void)
 {
     const struct ledger *ledger = config.ledger;
     size_t threshold = size_min(tuning_get(TUNING_TRIM_THRESHOLD), REQUEST_MAX_BYTES);
-    size_t used =
-        size_above(load_relaxed(&ledger->footprint_bytes), load_relaxed(&ledger->idle_bytes));
-    return threshold + used / 3 + arena_count() * config.policy.unsorted_quarantine.budget_bytes +
+    return threshold + footprint_used() / 3 +
+           arena_count() * config.policy.unsorted_quarantine.budget_bytes +
            3 * size_min(load_relaxed(&ledger->reused_bytes), arena_count() * threshold);
 }
 

@@ -11,6 +11,8 @@ enum {
      * quiet one that has become busy soon leaves the slow path. */
     FREE_CALLS = 16,
     QUIET_CALLS = 64,
+    /* A free leaves the tick to a malloc, unless none has come for so long. */
+    FREE_RUN_CALLS = TICK_CALLS / 2,
     VICTIM_TRIES = 8,
 };
 
@@ -34,23 +36,18 @@ static void set_quiet(struct cache *cache, bool is_quiet)
 }
 
 /* The fast paths read no clock. So that decay need not wait for a slow caller, a thread counts as quiet
- * if its last tick took long to come, or came from a run of frees. A malloc ends that run, or ticks that
- * kept falling on frees would keep a busy thread quiet. */
+ * if its last tick took long to come, or came from a run of frees. */
 struct tick cache_tick(struct cache *cache, bool is_free)
 {
     uint64_t now_ms = clock_ms();
     uint64_t quiet_ms = now_ms - peek(&cache->last_tick_ms);
-    bool is_due = cache->until_tick < 0 || quiet_ms >= QUIET_MS;
+    bool is_due = cache->until_tick < (is_free ? -FREE_RUN_CALLS : 0) || quiet_ms >= QUIET_MS;
     if (is_due) {
         store_relaxed(&cache->last_tick_ms, now_ms);
         cache->until_tick = TICK_CALLS;
-        set_quiet(cache, (is_free && !cache->has_allocated) ||
-                             quiet_ms >= (cache->is_quiet ? STILL_QUIET_MS : QUIET_MS));
-        cache->has_allocated = false;
+        set_quiet(cache, is_free || quiet_ms >= (cache->is_quiet ? STILL_QUIET_MS : QUIET_MS));
         cache_collect(cache);
     }
-    /* Under a sweep every free is slow, so a run of them never ends. */
-    cache->has_allocated |= cache->is_quiet && !is_free && !config.policy.sweeps;
     cache->until_tick -= is_free ? FREE_CALLS : cache->is_quiet ? QUIET_CALLS : 0;
     return (struct tick){is_due, now_ms, quiet_ms};
 }
