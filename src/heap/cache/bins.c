@@ -265,14 +265,16 @@ void cache_put(struct cache *cache, uint32_t index, struct entry entry)
 {
     struct bin *bin = open_bin(cache, index);
     if (bin->room == 0) {
-        /* Mallocs may have come since the turn that found it over its limit. One group goes even so, or
-         * every turn could end here. */
         uint32_t held = bin_held(bin);
-        if (bin->left > bin->limit)
-            flush_whole(cache, index); /* what a run of allocations has left of a widened group */
-        else if (held + bin->group_blocks > bin->limit)
-
+        if (bin->left > bin->limit) {
+            /* A run of allocations has left this much of a widened group. */
+            flush_whole(cache, index);
+        } else if (held + bin->group_blocks > bin->limit) {
+            /* Mallocs may have come since the turn that found the bin over its limit. One group goes even
+             * so, or every turn could end here. */
             flush(cache, index, (uint32_t)size_min(least_limit(bin), held - 1));
+        }
+        ASSERT(bin->left <= bin->limit);
         if (!ensure_spare_group(cache)) {
             give_back(cache, index, &entry, 1);
             return;
