@@ -24,9 +24,25 @@
 /* What the plain functions give as the size that the _chk forms get from the compiler. */
 #define ANY_OBJECT SIZE_MAX
 
+/* Defines a function and glibc's _chk form of it. Both return `result`, an expression in the parameters
+ * and in `object_count`, which is that size. */
+#define BOTH_FORMS(type, name, result, ...)                                                        \
+    CHECKED(type, name, __VA_ARGS__)                                                               \
+    {                                                                                              \
+        const size_t object_count = ANY_OBJECT;                                                    \
+        return result;                                                                             \
+    }                                                                                              \
+    CHK_FORM(type, name, result, __VA_ARGS__)
+
 #ifdef __GLIBC__
+#define CHK_FORM(type, name, result, ...)                                                          \
+    CHECKED(type, __##name##_chk, __VA_ARGS__, size_t object_count)                                \
+    {                                                                                              \
+        return result;                                                                             \
+    }
 _Noreturn void __chk_fail(void); // NOLINT(bugprone-reserved-identifier)
 #else
+#define CHK_FORM(type, name, result, ...)
 #define __chk_fail abort // NOLINT(bugprone-reserved-identifier)
 #endif
 

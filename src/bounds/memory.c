@@ -83,25 +83,18 @@ static void *after(void *to, size_t bytes)
     return (void *)((uintptr_t)to + bytes);
 }
 
-CHECKED(void *, memcpy, void *to, const void *from, size_t bytes)
-{
-    return move_quickly(to, from, bytes, ANY_OBJECT, "memcpy");
-}
-
-CHECKED(void *, memmove, void *to, const void *from, size_t bytes)
-{
-    return move_quickly(to, from, bytes, ANY_OBJECT, "memmove");
-}
-
-CHECKED(void *, memset, void *to, int value, size_t bytes)
-{
-    return fill_quickly(to, value, bytes, ANY_OBJECT, "memset");
-}
-
-CHECKED(void *, mempcpy, void *to, const void *from, size_t bytes)
-{
-    return after(move(to, from, bytes, ANY_OBJECT, "mempcpy"), bytes);
-}
+BOTH_FORMS(void *, memcpy, move_quickly(to, from, bytes, object_count, "memcpy"), void *to,
+           const void *from, size_t bytes)
+BOTH_FORMS(void *, memmove, move_quickly(to, from, bytes, object_count, "memmove"), void *to,
+           const void *from, size_t bytes)
+BOTH_FORMS(void *, mempcpy, after(move(to, from, bytes, object_count, "mempcpy"), bytes), void *to,
+           const void *from, size_t bytes)
+BOTH_FORMS(void *, memset, fill_quickly(to, value, bytes, object_count, "memset"), void *to,
+           int value, size_t bytes)
+BOTH_FORMS(void *, memset_explicit, fill(to, value, bytes, object_count, "memset_explicit"),
+           void *to, int value, size_t bytes)
+BOTH_FORMS(void, explicit_bzero, (void)fill(to, 0, bytes, object_count, "explicit_bzero"), void *to,
+           size_t bytes)
 
 CHECKED(void, bcopy, const void *from, void *to, size_t bytes)
 {
@@ -111,16 +104,6 @@ CHECKED(void, bcopy, const void *from, void *to, size_t bytes)
 CHECKED(void, bzero, void *to, size_t bytes)
 {
     fill(to, 0, bytes, ANY_OBJECT, "bzero");
-}
-
-CHECKED(void, explicit_bzero, void *to, size_t bytes)
-{
-    fill(to, 0, bytes, ANY_OBJECT, "explicit_bzero");
-}
-
-CHECKED(void *, memset_explicit, void *to, int value, size_t bytes)
-{
-    return fill(to, value, bytes, ANY_OBJECT, "memset_explicit");
 }
 
 /* Only the bytes up to the first `last` count. */
@@ -154,77 +137,12 @@ static wchar_t *fill_wide(wchar_t *to, wchar_t value, size_t count, size_t objec
     return ((__typeof__(&wmemset))next_address(NEXT_wmemset))(to, value, count);
 }
 
-CHECKED(wchar_t *, wmemcpy, wchar_t *to, const wchar_t *from, size_t count)
-{
-    return move_wide(to, from, count, ANY_OBJECT, "wmemcpy");
-}
-
-CHECKED(wchar_t *, wmemmove, wchar_t *to, const wchar_t *from, size_t count)
-{
-    return move_wide(to, from, count, ANY_OBJECT, "wmemmove");
-}
-
-CHECKED(wchar_t *, wmempcpy, wchar_t *to, const wchar_t *from, size_t count)
-{
-    return after(move_wide(to, from, count, ANY_OBJECT, "wmempcpy"), count * WIDE);
-}
-
-CHECKED(wchar_t *, wmemset, wchar_t *to, wchar_t value, size_t count)
-{
-    return fill_wide(to, value, count, ANY_OBJECT);
-}
-
-#ifdef __GLIBC__
-CHECKED(void *, __memcpy_chk, void *to, const void *from, size_t bytes, size_t object_bytes)
-{
-    return move_quickly(to, from, bytes, object_bytes, "memcpy");
-}
-
-CHECKED(void *, __memmove_chk, void *to, const void *from, size_t bytes, size_t object_bytes)
-{
-    return move(to, from, bytes, object_bytes, "memmove");
-}
-
-CHECKED(void *, __memset_chk, void *to, int value, size_t bytes, size_t object_bytes)
-{
-    return fill(to, value, bytes, object_bytes, "memset");
-}
-
-CHECKED(void *, __mempcpy_chk, void *to, const void *from, size_t bytes, size_t object_bytes)
-{
-    return after(move(to, from, bytes, object_bytes, "mempcpy"), bytes);
-}
-
-CHECKED(void, __explicit_bzero_chk, void *to, size_t bytes, size_t object_bytes)
-{
-    fill(to, 0, bytes, object_bytes, "explicit_bzero");
-}
-
-CHECKED(void *, __memset_explicit_chk, void *to, int value, size_t bytes, size_t object_bytes)
-{
-    return fill(to, value, bytes, object_bytes, "memset_explicit");
-}
-
-CHECKED(wchar_t *, __wmemcpy_chk, wchar_t *to, const wchar_t *from, size_t count,
-        size_t object_count)
-{
-    return move_wide(to, from, count, object_count, "wmemcpy");
-}
-
-CHECKED(wchar_t *, __wmemmove_chk, wchar_t *to, const wchar_t *from, size_t count,
-        size_t object_count)
-{
-    return move_wide(to, from, count, object_count, "wmemmove");
-}
-
-CHECKED(wchar_t *, __wmempcpy_chk, wchar_t *to, const wchar_t *from, size_t count,
-        size_t object_count)
-{
-    return after(move_wide(to, from, count, object_count, "wmempcpy"), count * WIDE);
-}
-
-CHECKED(wchar_t *, __wmemset_chk, wchar_t *to, wchar_t value, size_t count, size_t object_count)
-{
-    return fill_wide(to, value, count, object_count);
-}
-#endif
+BOTH_FORMS(wchar_t *, wmemcpy, move_wide(to, from, count, object_count, "wmemcpy"), wchar_t *to,
+           const wchar_t *from, size_t count)
+BOTH_FORMS(wchar_t *, wmemmove, move_wide(to, from, count, object_count, "wmemmove"), wchar_t *to,
+           const wchar_t *from, size_t count)
+BOTH_FORMS(wchar_t *, wmempcpy,
+           after(move_wide(to, from, count, object_count, "wmempcpy"), size_product(count, WIDE)),
+           wchar_t *to, const wchar_t *from, size_t count)
+BOTH_FORMS(wchar_t *, wmemset, fill_wide(to, value, count, object_count), wchar_t *to,
+           wchar_t value, size_t count)

@@ -65,16 +65,6 @@ static ALWAYS_INLINE size_t copy_cut(struct copy copy, bool appends)
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses): `type` and `letter` are types
-#ifdef __GLIBC__
-#define FORTIFIED(type, name, arguments, ...)                                                      \
-    CHECKED(type, __##name##_chk, __VA_ARGS__, size_t object_count)                                \
-    {                                                                                              \
-        return run_##name(UNWRAP arguments, object_count);                                         \
-    }
-#else
-#define FORTIFIED(type, name, arguments, ...)
-#endif
-
 /* Defines a function and its _chk form, which return `result`, an expression in `to` and `copy`. */
 #define STRING_FUNCTION(type, name, letter, result, arguments, ...)                                \
     static type run_##name(letter *to, const letter *from, size_t limit, size_t object_count)      \
@@ -82,11 +72,7 @@ static ALWAYS_INLINE size_t copy_cut(struct copy copy, bool appends)
         struct copy copy = {#name, sizeof(letter), (char *)to, from, limit, object_count};         \
         return result;                                                                             \
     }                                                                                              \
-    CHECKED(type, name, __VA_ARGS__)                                                               \
-    {                                                                                              \
-        return run_##name(UNWRAP arguments, ANY_OBJECT);                                           \
-    }                                                                                              \
-    FORTIFIED(type, name, arguments, __VA_ARGS__)
+    BOTH_FORMS(type, name, run_##name(UNWRAP arguments, object_count), __VA_ARGS__)
 
 #define UNLIMITED(type, name, letter, result)                                                      \
     STRING_FUNCTION(type, name, letter, result, (to, from, NO_LIMIT), letter *to,                  \
