@@ -12,7 +12,7 @@
 #define MARK_MAGIC "Redoubt"
 
 /* Raise it with any change to what launcher/survey.c reads that leaves these sizes as they are. */
-#define LAYOUT_NUMBER 2U
+#define LAYOUT_NUMBER 3U
 #define MARK_LAYOUT                                                                                \
     (LAYOUT_NUMBER +                                                                               \
      101 *                                                                                         \

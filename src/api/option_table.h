@@ -1,4 +1,4 @@
-/* The one table that defines, parses and documents the options. */
+/* The options of option_list.h as a table, for the parser, the help and the manual. */
 #pragma once
 
 #include "api/options.h"

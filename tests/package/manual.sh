@@ -15,7 +15,7 @@ names() {
     done
 }
 
-mapfile -t options < <(grep -oP '\{FIELD\(\K\w+' "$root/src/api/option_table.c")
+mapfile -t options < <(grep -oP '^(OPTION|PATH)\(\K\w+' "$root/src/api/option_list.h")
 names redoubt.7 '^ *%s=' "${options[@]}"
 mapfile -t groups < <(grep -oP '\[GROUP_\w+\] = "\K[^"]+' "$root/src/api/option_table.c")
 names redoubt.7 '^ *%s:\?$' "${groups[@]}"
