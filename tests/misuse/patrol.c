@@ -98,7 +98,7 @@ static void damage_beside_a_thread(void *damage)
     const struct stray *stray = damage;
     start_thread(sleep_for_good, NULL);
     char *block = malloc(stray->size);
-    memset(block + stray->offset, 'x', stray->bytes);
+    change_bytes(block + stray->offset, stray->bytes);
     exit(0);
 }
 

@@ -28,7 +28,7 @@ static void run_inputs(void *argument)
         block[input->size - (input->bug == WRITE_AFTER_FREE)] = 1;
 #ifndef __GLIBC__ /* the threat model's limit beside other threads always holds there */
     if (input->bug == OVERFLOW && input->size > 16446)
-        memset(block + input->size, 1, 4);
+        change_bytes(block + input->size + 1, 3);
 #endif
     free_all(others, input->later_calls + 1);
     redoubt_check_recent();

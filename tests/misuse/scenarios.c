@@ -311,8 +311,8 @@ static void overflow_and_keep(const struct scenario *self)
     if (bug)
         scribble(block + size, 1, 0);
 #ifndef __GLIBC__ /* the threat model's limit beside other threads always holds there */
-    if (bug && size > 16446)
-        scribble(block + size, 4, 'A');
+    for (size_t offset = 1; bug && size > 16446 && offset < 4; offset++)
+        block[size + offset] ^= 0x55; /* a constant could be what the canary holds there */
 #endif
     for (long calls = 0; calls < self->count; calls += 2)
         free(malloc(40));

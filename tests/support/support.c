@@ -55,6 +55,12 @@ bool all_bytes_are(const void *start, size_t size, int value)
     return !size || (bytes[0] == (unsigned char)value && !memcmp(bytes, bytes + 1, size - 1));
 }
 
+void change_bytes(void *start, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        ((unsigned char *)start)[i] ^= 0x55;
+}
+
 void **allocate_all(size_t count, size_t size)
 {
     void **blocks = filled(count * sizeof *blocks, 0);

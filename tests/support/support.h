@@ -66,6 +66,8 @@ _Noreturn void skip_test(const char *reason);
 uint64_t next_random(uint64_t *state);
 void *filled(size_t size, int value);
 bool all_bytes_are(const void *start, size_t size, int value);
+/* A canary's later bytes may hold any value, so writing a constant could leave them as they are. */
+void change_bytes(void *start, size_t count);
 /* An array of `count` written blocks; free_all frees them and it. */
 void **allocate_all(size_t count, size_t size);
 void free_all(void **blocks, size_t count);
